@@ -1,0 +1,1 @@
+"""Speed measurements, each a ratio between two timings of the same run."""

@@ -1,0 +1,83 @@
+"""Restless bandits in which every arm has its own penalty budget.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing
+the package costs nothing and pulls in neither torch, Pyomo nor matplotlib.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pow_core.version import __version__
+
+if TYPE_CHECKING:
+    from pow_core.errors import InputError
+    from pow_core.files import fit_arms, read_arms, write_arms
+    from pow_core.learning import Environment, LearnResult, learn
+    from pow_core.model import Arm, System
+    from pow_core.planning.fluid import FluidBound, fluid_bound
+    from pow_core.planning.fluid_dynamics import FluidLimit, fluid_limit
+    from pow_core.planning.index import pow_index, whittle_index
+    from pow_core.planning.result import IndexResult, NotIndexableWarning
+    from pow_core.policies import Observation, Policy, index_policy, make_policy
+    from pow_core.policies.scheduler import Scheduler, Standing
+    from pow_core.scenarios import activation_arm, builtin_setting, regularity_arm, sensing_arm
+    from pow_core.simulation import SimulationResult, simulate
+
+_HOMES = {
+    "errors": ["InputError"],
+    "files": ["fit_arms", "read_arms", "write_arms"],
+    "learning": ["Environment", "LearnResult", "learn"],
+    "model": ["Arm", "System"],
+    "planning.fluid": ["FluidBound", "fluid_bound"],
+    "planning.fluid_dynamics": ["FluidLimit", "fluid_limit"],
+    "planning.index": ["pow_index", "whittle_index"],
+    "planning.result": ["IndexResult", "NotIndexableWarning"],
+    "policies": ["Observation", "Policy", "index_policy", "make_policy"],
+    "policies.scheduler": ["Scheduler", "Standing"],
+    "scenarios": ["activation_arm", "builtin_setting", "regularity_arm", "sensing_arm"],
+    "simulation": ["SimulationResult", "simulate"],
+}
+
+__all__ = [
+    "Arm",
+    "Environment",
+    "FluidBound",
+    "FluidLimit",
+    "IndexResult",
+    "InputError",
+    "LearnResult",
+    "NotIndexableWarning",
+    "Observation",
+    "Policy",
+    "Scheduler",
+    "SimulationResult",
+    "Standing",
+    "System",
+    "__version__",
+    "activation_arm",
+    "builtin_setting",
+    "fit_arms",
+    "fluid_bound",
+    "fluid_limit",
+    "index_policy",
+    "learn",
+    "make_policy",
+    "pow_index",
+    "read_arms",
+    "regularity_arm",
+    "sensing_arm",
+    "simulate",
+    "whittle_index",
+    "write_arms",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"pow_core.{module}"), name)
+    raise AttributeError(f"module 'pow_core' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

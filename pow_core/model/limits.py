@@ -1,0 +1,13 @@
+"""Sizes beyond which input is refused before anything is allocated."""
+
+MAX_STATES = 5_000
+"""States of one arm. Its dense kernel then takes 400 MB."""
+
+MAX_ARMS = 20_000_000
+"""Arms of one system, copies included."""
+
+MAX_STEPS = 10**12
+"""Steps of one simulation."""
+
+MAX_MAGNITUDE = 1e100
+"""Size of a reward, penalty or index, so that products and sums of them stay finite."""

@@ -1,0 +1,15 @@
+"""The paper's three scenarios and its settings of them."""
+
+from pow_core.scenarios.arms import activation_arm, regularity_arm, sensing_arm
+from pow_core.scenarios.settings import SCENARIOS, SETTINGS, Setting, builtin_setting, scenario_arms
+
+__all__ = [
+    "SCENARIOS",
+    "SETTINGS",
+    "Setting",
+    "activation_arm",
+    "builtin_setting",
+    "regularity_arm",
+    "scenario_arms",
+    "sensing_arm",
+]
