@@ -1,0 +1,1 @@
+"""Indices and bounds from known arms. Pyomo loads only when a linear program is solved."""
