@@ -38,6 +38,11 @@ def solve_index(arm: Arm, discount: float, mu_max: float, solver: str) -> IndexR
         raise InputError(f"arm must be an Arm, not a {type(arm).__name__}")
     check_choice("solver", solver, SOLVERS)
     problem = ArmProblem.of(arm, check_discount(discount), check_number("mu_max", mu_max, 0))
+    # Each solver loads a large library that the other does without.
+    if solver == "path":
+        from pow_core.planning.path import path_index
+
+        return problem.in_arm_units(path_index(problem))
     from pow_core.planning.lp_search import lp_index
 
     return problem.in_arm_units(lp_index(problem))

@@ -42,7 +42,8 @@ def lp_index(problem: ArmProblem) -> IndexResult:
             edges += _breakpoints(partial(_bellman_tangent, lp, stretch), low, high)[1:]
     middles = [(low + high) / 2 for low, high in pairwise(edges)]
     active = [lp.active_states(price, float(np.interp(price, *path.T))) for price in middles]
-    return read_index(np.array(edges), np.array(active), path)
+    pieces, states = np.nonzero(np.diff(active, axis=0))
+    return read_index(np.column_stack([np.array(edges)[pieces + 1], states]), path)
 
 
 def _dual_tangent(lp: DualArmLP, price: float) -> _Line:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pow_core.model.checks import Floats
 
@@ -46,17 +46,29 @@ class IndexResult:
         return np.asarray(np.interp(prices, self.price_path[:, 0], self.price_path[:, 1]))
 
 
-def read_index(edges: Floats, active: NDArray[np.bool_], price_path: Floats) -> IndexResult:
-    """Summarise P pieces: ``active[p]``, shape (S,), holds from ``edges[p]`` to ``edges[p + 1]``.
+def shortest_interval(price: float) -> float:
+    """Near λ, an interval below this length is taken for a point. Rewards span [0, 1] here."""
+    return 1e-8 + 1e-11 * abs(price)
 
-    Every state is active on the first piece and passive on the last.
+
+def read_index(switches: Floats, price_path: Floats) -> IndexResult:
+    """Summarise the rows (λ, state), in order of λ, at which a state changes its action.
+
+    Every state starts active and ends passive.
     """
-    last_active = len(active) - 1 - active[::-1].argmax(axis=0)
+    prices, states = switches[:, 0], switches[:, 1].astype(np.intp)
+    counts = np.bincount(states)
+    indices = np.empty(len(counts))
+    indices[states] = prices
+    by_state: dict[int, list[float]] = {}
+    for price, state in switches[counts[states] > 1].tolist():
+        kept = by_state.setdefault(int(state), [])
+        if kept and price - kept[-1] < shortest_interval(price):
+            kept.pop()
+        else:
+            kept.append(price)
     intervals = []
-    for state in np.flatnonzero(active.sum(axis=0) <= last_active):
-        switches = edges[1 + np.flatnonzero(np.diff(active[:, state]))]
-        intervals += [
-            PassiveInterval(int(state), float(low), float(high))
-            for low, high in switches[:-1].reshape(-1, 2)
-        ]
-    return IndexResult(edges[last_active + 1], tuple(intervals), price_path)
+    for state, kept in sorted(by_state.items()):
+        indices[state] = kept.pop()
+        intervals += [PassiveInterval(state, *kept[i : i + 2]) for i in range(0, len(kept), 2)]
+    return IndexResult(indices, tuple(intervals), price_path)
