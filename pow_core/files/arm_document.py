@@ -1,0 +1,206 @@
+"""Reading arms from YAML and JSON."""
+
+import re
+import reprlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pow_core.errors import InputError
+from pow_core.files import arm_fields, arm_tables
+from pow_core.files.arm_fields import ARRAYS, FORMAT, MATRICES, VERSION, Budget
+from pow_core.files.cells import ACTIONS, to_action, to_number
+from pow_core.files.limits import check_sizes
+from pow_core.files.text import located
+from pow_core.files.yaml_text import Fields, load_yaml, read_document
+from pow_core.model import Arm
+from pow_core.model.checks import Floats, as_floats, suggestion
+
+_ARM_KEYS = ("name", "states", "budget", *ARRAYS, "initial", "features", "order", *MATRICES)
+_FILE_KEYS = ("format", "version", "arms", "tables")
+_NOTHING = (None, "", "~", "null")
+
+
+def document_files(path: Path, encoding: str | None) -> list[Path]:
+    """The document and the tables that it names."""
+    if not re.search("tables", read_document(path, encoding), re.IGNORECASE):
+        return [path]
+    top = _top_level(path, encoding)
+    return [path, *(_table_paths(path, top).values() if "tables" in top else ())]
+
+
+def read_arm_document(
+    path: Path, budget: Budget, order: str | None, encoding: str | None, decimal: str | None
+) -> dict[str, Arm]:
+    top = _top_level(path, encoding)
+    if "tables" in top:
+        with located(_place(path, top, "budget")):
+            default = _number(top["budget"]) if "budget" in top else None
+        paths = _table_paths(path, top)
+        options = {"encoding": encoding, "decimal": decimal}
+        return arm_tables.read_arm_tables(path, paths, budget, default, **options)
+
+    entries = _entries(path, top)
+    check_sizes(path, {name: _length(entry.get("states")) for name, (_, entry) in entries.items()})
+    with located(path):
+        stated = arm_fields.stated_budgets(budget, entries)
+    arms = {}
+    for name, (place, entry) in entries.items():
+        fields: dict[str, Any] = {}
+        # States come first, because the other fields may name them.
+        for key in ("states", "budget", *ARRAYS, *MATRICES, "initial", "features"):
+            if key in entry:
+                with located(f"{_place(path, entry, key)}: arm {name!r}: {key}"):
+                    fields[key] = _field(key, entry[key], fields.get("states"))
+        if name in stated:
+            fields["budget"] = stated[name]
+        with located(place):
+            named = isinstance(entry.get("transitions"), dict)
+            axes = "ASS" if named else arm_fields.agreed_order(entry.get("order"), order)
+            arms[name] = arm_fields.build_arm(name, fields, axes)
+    return arms
+
+
+def _place(path: Path, mapping: object, key: str) -> str:
+    line = getattr(mapping, "lines", {}).get(key)
+    return f"{path}, line {line}" if line else str(path)
+
+
+def _length(value: object) -> int:
+    return len(value) if isinstance(value, list) else 0
+
+
+def _fields(path: Path, place: str, mapping: object, known: Collection[str]) -> Fields:
+    """``mapping`` with its keys in standard spelling, and without those that have no value."""
+    if not isinstance(mapping, dict):
+        raise InputError(
+            f"{place}: expected keys such as {', '.join(list(known)[:4])}, "
+            f"not {reprlib.repr(mapping)}"
+        )
+    fields = Fields()
+    for spelling, value in mapping.items():
+        with located(_place(path, mapping, spelling)):
+            key = arm_fields.known_key(spelling, known)
+            if key in fields.lines:
+                raise InputError(f"{key} is given twice")
+        fields.lines[key] = getattr(mapping, "lines", {}).get(spelling, 0)
+        if value not in _NOTHING or (key == "name" and value):
+            fields[key] = value
+    return fields
+
+
+def _top_level(path: Path, encoding: str | None) -> Fields:
+    document = load_yaml(path, encoding=encoding, as_text=True)
+    if isinstance(document, dict):
+        # Before the keys, of which a later version may have more.
+        with located(_place(path, document, "version")):
+            arm_fields.check_version(document.get("version") or 1, VERSION)
+        if document.get("format", FORMAT) != FORMAT:
+            raise InputError(f"{path}: format is {document['format']!r}, not {FORMAT!r}")
+    top = _fields(path, str(path), document, (*_FILE_KEYS, *_ARM_KEYS))
+    if "tables" in top:
+        for key in top.keys() - {"format", "version", "tables", "budget"}:
+            raise InputError(f"{_place(path, top, key)}: {key} cannot stand beside tables")
+    return top
+
+
+def _table_paths(path: Path, top: Fields) -> dict[str, Path]:
+    place = _place(path, top, "tables")
+    named = _fields(path, place, top["tables"], arm_tables.TABLES)
+    for kind in (*arm_tables.REQUIRED, *named):
+        if not isinstance(named.get(kind), str):
+            raise InputError(f"{place}: tables needs the name of a CSV file for {kind}")
+    return {kind: path.parent / name for kind, name in named.items()}
+
+
+def _entries(path: Path, top: Fields) -> dict[str, tuple[str, Fields]]:
+    """For each arm, where it starts and its fields. Fields beside ``arms`` are defaults."""
+    listed = top.get("arms", [{"name": top.get("name", "arm")}])
+    if not listed or not isinstance(listed, list | dict):
+        raise InputError(f"{_place(path, top, 'arms')}: arms must list at least one arm")
+    entries: dict[str, tuple[str, Fields]] = {}
+    pairs = listed.items() if isinstance(listed, dict) else enumerate(listed, 1)
+    for key, given in pairs:
+        if isinstance(listed, dict):
+            place, name = _place(path, listed, str(key)), str(key)
+        else:
+            first = next(iter(given), "") if isinstance(given, dict) else ""
+            place, name = _place(path, given, first), f"arm {key}"
+        entry = _fields(path, place, given, _ARM_KEYS)
+        name = entry.get("name", name)
+        if not isinstance(name, str):
+            raise InputError(f"{place}: name must be text, not {reprlib.repr(name)}")
+        if name in entries:
+            raise InputError(f"{place}: there are two arms named {name!r}")
+        for field in top.keys() - entry.keys() - {*_FILE_KEYS, "name"}:
+            entry[field], entry.lines[field] = top[field], top.lines[field]
+        entries[name] = (place, entry)
+    return entries
+
+
+def _field(key: str, value: Any, states: list[str] | None) -> object:
+    if key == "states":
+        if not isinstance(value, list) or not all(isinstance(x, str | bool) for x in value):
+            raise InputError(f"expected a list of labels, not {reprlib.repr(value)}")
+        return [str(x).lower() if isinstance(x, bool) else x for x in value]
+    if key == "budget":
+        return _number(value)
+    if key not in ARRAYS or not isinstance(value, dict):
+        axes = 2 if key in ("P0", "P1", "features") else 1
+        return _array(value, states, axes, sparse=key in ("P0", "P1", "initial"))
+    by_action = {to_action(word): part for word, part in value.items()}
+    if len(by_action) != 2 or len(value) != 2:
+        raise InputError(f"expected the keys passive and active, not {', '.join(value)}")
+    moves = key == "transitions"
+    parts = []
+    for action, word in enumerate(ACTIONS):
+        with located(word):
+            parts.append(_array(by_action[action], states, 2 if moves else 1, sparse=moves))
+    if parts[0].shape != parts[1].shape:
+        raise InputError(f"passive has shape {parts[0].shape}, but active {parts[1].shape}")
+    return np.stack(parts, axis=0 if moves else -1)
+
+
+def _array(value: Any, states: list[str] | None, axes: int, *, sparse: bool) -> Floats:
+    """Nested lists, or mappings by state. A ``sparse`` last axis may leave out its zeros."""
+    if isinstance(value, list):
+        return as_floats("it", _numbers(value))
+    if not isinstance(value, dict) and (sparse or axes > 1):
+        raise InputError(f"expected a list or a mapping by state, not {reprlib.repr(value)}")
+    if states is None:
+        raise InputError("a single number or a mapping by state needs the arm's list of states")
+    if not isinstance(value, dict):
+        return np.full(len(states), _number(value))
+    known = dict.fromkeys(states)
+    for state in value:
+        if state not in known:
+            raise InputError(f"unknown state {state!r}; {suggestion(state, states)}")
+    rows: list[Any] = []
+    for state in states:
+        if state in value:
+            with located(f"state {state!r}"):
+                part = value[state]
+                rows.append(_number(part) if axes == 1 else _array(part, states, 1, sparse=sparse))
+        elif sparse and axes == 1:
+            rows.append(0.0)
+        else:
+            raise InputError(f"state {state!r} is missing")
+    return as_floats("it", rows)
+
+
+def _numbers(value: Any) -> Any:
+    return [_numbers(item) for item in value] if isinstance(value, list) else _number(value)
+
+
+def _number(value: object) -> float:
+    if isinstance(value, float):
+        return value
+    text = value if isinstance(value, str) else ""
+    # A comma counts as the decimal mark only where it cannot be setting off thousands.
+    readings = (to_number(text, mark) for mark in (".," if "," in text else "."))
+    numbers = [number for number in readings if number is not None]
+    if len(numbers) != 1:
+        raise InputError(f"{reprlib.repr(value)} is not a number such as 0.25 or 1e-3")
+    return numbers[0]

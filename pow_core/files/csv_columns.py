@@ -1,0 +1,180 @@
+"""Typed columns of a CSV file, read in batches so that memory goes to arrays and not to text."""
+
+import math
+import reprlib
+from array import array
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pow_core.errors import InputError
+from pow_core.files.cells import clean, label, to_action, to_number
+from pow_core.files.csv_rows import Batch, CsvFile, Progress
+from pow_core.model.checks import Floats, Ints
+from pow_core.model.limits import MAX_MAGNITUDE
+
+Codes = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text: row i holds ``names[codes[i]]``. Names are in order of appearance."""
+
+    names: list[str]
+    codes: Codes
+
+    def __getitem__(self, row: int) -> str:
+        return self.names[int(self.codes[row])]
+
+    def tolist(self) -> list[str]:
+        return [self.names[code] for code in self.codes.tolist()]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of a file, and the line on which each row starts."""
+
+    path: Path
+    lines: Ints
+    labels: dict[str, Labels]
+    numbers: dict[str, Floats]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def actions(self) -> NDArray[np.uint8]:
+        column = self.labels["action"]
+        values = np.zeros(len(column.names), np.uint8)
+        for code, name in enumerate(column.names):
+            try:
+                values[code] = to_action(name)
+            except InputError as error:
+                raise self.error(int(np.argmax(column.codes == code)), str(error)) from None
+        return values[column.codes]
+
+
+def read_table(
+    path: Path,
+    labels: Sequence[str],
+    numbers: Sequence[str],
+    *,
+    optional: Collection[str] = (),
+    may_be_empty: Collection[str] = (),
+    names: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    progress: Progress | None = None,
+) -> Table:
+    """Read columns of text and of numbers; ``names`` gives those that the file calls otherwise.
+
+    Numbers are finite, except in a column ``budget``.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+    wanted = {column: (names or {}).get(column, column) for column in (*labels, *numbers)}
+    file = CsvFile(
+        path,
+        {column: name for column, name in wanted.items() if column not in optional},
+        {column: name for column, name in wanted.items() if column in optional},
+        encoding,
+    )
+    codes = {column: array("i") for column in labels if column in file.positions}
+    values = {column: array("d") for column in numbers if column in file.positions}
+    spellings = {column: defaultdict[str, int](count().__next__) for column in codes}
+    parser = _NumberParser(file, list(values), decimal)
+    lines = array("q")
+    for batch in file.batches(progress):
+        lines.frombytes(batch.lines.astype(np.int64).tobytes())
+        for column, seen in spellings.items():
+            codes[column].fromlist(list(map(seen.__getitem__, batch.cells[column])))
+        for column in values:
+            values[column].fromlist(parser.parse(batch, column))
+    if not lines:
+        raise InputError(f"{path}: there are no rows below the header")
+    table = Table(
+        path,
+        np.frombuffer(lines, np.int64),
+        {column: _labels(spellings[column], codes[column]) for column in codes},
+        {column: np.frombuffer(values[column]) for column in values},
+    )
+    for column, found in table.labels.items():
+        if "" in found.names and column not in may_be_empty:
+            row = int(np.argmax(found.codes == found.names.index("")))
+            raise table.error(row, f"the cell in column {file.name_of(column)!r} is empty")
+    return table
+
+
+def _labels(spellings: Collection[str], codes: "array[int]") -> Labels:
+    names: dict[str, int] = {}
+    merged = [names.setdefault(label(spelling), len(names)) for spelling in spellings]
+    return Labels(list(names), np.array(merged, np.int32)[np.frombuffer(codes, np.int32)])
+
+
+class _NumberParser:
+    """Parses cells with the file's one decimal mark, which is found when it first matters."""
+
+    def __init__(self, file: CsvFile, columns: list[str], decimal: str | None) -> None:
+        self.file = file
+        self.columns = columns
+        self.decimal = decimal
+        self.reason = "as stated"
+
+    def parse(self, batch: Batch, column: str) -> list[float]:
+        cells = batch.cells[column]
+        text = "\0".join(cells)
+        if self.decimal is None and ("." in text or "," in text):
+            self.decimal = self._find_mark()
+        comma = self.decimal == ","
+        if text.isascii() and "_" not in text and not (comma and "." in text):
+            with suppress(ValueError):
+                values = list(map(float, text.replace(",", ".").split("\0") if comma else cells))
+                if sum(map(abs, values)) <= MAX_MAGNITUDE and len(values) == len(cells):
+                    return values
+        return [
+            self._one(cell, column, line) for cell, line in zip(cells, batch.lines, strict=True)
+        ]
+
+    def _one(self, cell: str, column: str, line: int) -> float:
+        value = to_number(cell, self.decimal or ".")
+        if value is not None and (
+            abs(value) <= MAX_MAGNITUDE or (column == "budget" and value == math.inf)
+        ):
+            return value
+        place = f"in column {self.file.name_of(column)!r}"
+        if not clean(cell):
+            raise self.file.error(line, f"the cell {place} is empty")
+        cause = f"{reprlib.repr(cell)} {place} is not a finite number"
+        if value is not None:
+            cause += f" of size up to {MAX_MAGNITUDE:g}"
+        elif any(to_number(cell, mark) is not None for mark in ".,"):
+            cause += f" with the decimal mark {self.decimal!r} ({self.reason})"
+        raise self.file.error(line, cause)
+
+    def _find_mark(self) -> str:
+        """The mark of the first number that can be read in only one way."""
+        doubt = None
+        for batch in self.file.batches():
+            for column in self.columns:
+                for row, cell in enumerate(batch.cells[column]):
+                    if "." not in cell and "," not in cell:
+                        continue
+                    marks = [mark for mark in ".," if to_number(cell, mark) is not None]
+                    if len(marks) == 1:
+                        self.reason = f"as in {cell.strip()} on line {batch.lines[row]}"
+                        return marks[0]
+                    if marks and ("," in cell or self.file.delimiter == ";"):
+                        doubt = doubt or (batch.lines[row], cell.strip())
+        if doubt:
+            raise self.file.error(
+                doubt[0],
+                f"in {doubt[1]!r} the mark may set off decimals or thousands, and no other number "
+                "tells; state the decimal mark (decimal, or --decimal)",
+            )
+        self.reason = "the default"
+        return "."

@@ -1,0 +1,42 @@
+"""Writing CSV that reads back exactly and that a spreadsheet opens safely."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from pow_core.files.cells import guard
+from pow_core.storage import StrPath, write_text
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table as CSV.
+
+    Floats keep every bit, None and NaN are empty, truth values are ``true`` and ``false``, and
+    text that starts like a formula gets an apostrophe in front, which the readers remove.
+    """
+    return "".join(_line(row) for part in ([header], rows) for row in part)
+
+
+def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write `csv_text` atomically, as UTF-8."""
+    write_text(path, csv_text(header, rows))
+
+
+def _line(row: Iterable[object]) -> str:
+    # The csv module quotes only the line breaks of its own terminator, so it is given both.
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\r\n").writerow(map(_cell, row))
+    return line.getvalue()[:-2] + "\n"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value) if isinstance(value, int | float) else guard(str(value))
