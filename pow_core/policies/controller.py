@@ -14,6 +14,7 @@ from pow_core.policies.rules import Accounts, decide, open_accounts, pack, recor
 from pow_core.policies.selection import new_selection
 
 _HISTORY = ("totals", "steps", "backlogs", "bases", "prices")
+_CARRIED = ("stream", "threshold")
 
 
 class Controller:
@@ -39,8 +40,6 @@ class Controller:
         self.tables = pack(policy)
         self.accounts = open_accounts(self.tables, types, np.asarray(budgets, float)[types])
         self.selection = new_selection(len(types), seed)
-        self.threshold = 0.0
-        """The lowest score that the capacity admitted in the last step."""
         self.describe: Callable[[int], str] = "arm {}".format
         """How messages name the arm at a position."""
         self._cells = np.empty(len(types), np.uint32)
@@ -51,7 +50,7 @@ class Controller:
         if given.dtype.kind not in "iu" and len(given):
             raise InputError(f"states must be whole numbers, not of type {given.dtype}")
         positions = np.require(given, np.int64, "CW")
-        wrong, threshold = decide(
+        wrong = decide(
             self.tables, self.accounts, positions, self._cells, self.selection, self.capacity
         )
         if wrong >= 0:
@@ -59,7 +58,6 @@ class Controller:
             raise InputError(
                 f"{self.describe(wrong)}: state {given[wrong]} is not between 0 and {size - 1}"
             )
-        self.threshold = threshold
         return self.selection.actions.copy()
 
     def observe(self, penalties: ArrayLike) -> None:
@@ -85,18 +83,20 @@ class Controller:
             self.policy, self.tables = policy, pack(policy)
         self.accounts = accounts
         count = len(accounts.types)
-        self.selection = new_selection(count, 0)._replace(stream=self.selection.stream)
+        stream, threshold = self.selection.stream, self.selection.threshold
+        self.selection = new_selection(count, 0)._replace(stream=stream, threshold=threshold)
         self._cells = np.empty(count, np.uint32)
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """Everything that changes from step to step."""
         history = {name: getattr(self.accounts, name).copy() for name in _HISTORY}
-        return {**history, "stream": self.selection.stream.copy()}
+        return history | {name: getattr(self.selection, name).copy() for name in _CARRIED}
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
         for name in _HISTORY:
             getattr(self.accounts, name)[:] = snapshot[name]
-        self.selection.stream[:] = snapshot["stream"]
+        for name in _CARRIED:
+            getattr(self.selection, name)[:] = snapshot[name]
 
     def _per_arm(self, field: str, values: NDArray[Any]) -> NDArray[Any]:
         if values.shape != self._cells.shape:

@@ -150,18 +150,19 @@ def decide(
     cells: Cells,
     selection: Selection,
     capacity: int,
-) -> tuple[int, float]:
-    """Choose the actions. Returns an arm whose state is out of range or −1, and the threshold."""
+) -> int:
+    """Choose the actions. Returns an arm whose state is out of range, or else −1."""
     for i in range(len(states)):
         first, end = (
             tables.first_cell[accounts.types[i]],
             tables.first_cell[accounts.types[i] + np.uint32(1)],
         )
         if np.uint64(states[i]) >= end - first:
-            return i, 0.0
+            return i
         cells[i] = first + states[i]
     score(tables, accounts, cells, selection.scores)
-    return -1, choose(selection, capacity, tables.floor, tables.noise)
+    choose(selection, capacity, tables.floor, tables.noise)
+    return -1
 
 
 @kernel

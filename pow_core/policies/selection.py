@@ -12,8 +12,9 @@ from pow_core.policies.streams import TIES, Stream, draw_below, new_stream
 RELATIVE_NOISE = 1e-9
 """Scores this close to the threshold, relative to it, are equal to it."""
 
-_FEW = 24
-_MAX_BUCKETS = 2048
+_FEW = 16
+_HUGE = 1e305
+"""Beyond every score."""
 
 
 class Selection(NamedTuple):
@@ -22,9 +23,9 @@ class Selection(NamedTuple):
     scores: Floats
     actions: NDArray[np.uint8]
     stream: Stream
-    candidates: Floats
+    threshold: Floats
+    """Shape (1,): the lowest score that the capacity admitted last time."""
     tied: NDArray[np.uint32]
-    buckets: NDArray[np.int32]
 
 
 def new_selection(count: int, seed: int) -> Selection:
@@ -32,93 +33,117 @@ def new_selection(count: int, seed: int) -> Selection:
         scores=np.zeros(count),
         actions=np.zeros(count, np.uint8),
         stream=new_stream(seed, TIES),
-        candidates=np.empty(count),
+        threshold=np.zeros(1),
         tied=np.empty(count, np.uint32),
-        buckets=np.empty(_MAX_BUCKETS + 1, np.int32),
     )
 
 
 @helper
-def _kth_of_few(values: Floats, count: int, rank: int) -> float:
-    best = -np.inf
-    if rank == 1:
-        for i in range(count):
-            best = max(best, values[i])
-        return best
-    for i in range(count):
+def _ordered(bits: np.int64) -> np.int64:
+    """Between a float's bits and an integer that sorts like it, in either direction."""
+    return bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@helper
+def _split(scores: Floats, pivot: float) -> tuple[int, float, float]:
+    """How many scores exceed ``pivot``, the least of those, and the greatest of the others.
+
+    It works on integers, whose minima the compiler vectorises. Distances up from the pivot wrap
+    round, so the shortest leads to the next score above and the longest to the next below.
+    """
+    start = _ordered(np.float64(pivot + 0.0).view(np.int64)) + 1
+    count, shortest, longest = 0, ~np.uint64(0), np.uint64(0)
+    for i in range(len(scores)):
+        key = _ordered(np.float64(scores[i] + 0.0).view(np.int64))  # adding turns −0 into 0
+        count += key >= start
+        distance = np.uint64(key) - np.uint64(start)
+        shortest, longest = min(shortest, distance), max(longest, distance)
+    above = np.int64(_ordered(np.int64(np.uint64(start) + shortest))).view(np.float64)
+    below = np.int64(_ordered(np.int64(np.uint64(start) + longest))).view(np.float64)
+    return count, above, below
+
+
+@helper
+def _kth_of_few(scores: Floats, rank: int) -> float:
+    best = -_HUGE
+    for i in range(len(scores)):
         at_least = 0
-        for j in range(count):
-            at_least += values[j] >= values[i]
-        best = max(best, values[i] if at_least >= rank else -np.inf)
+        for j in range(len(scores)):
+            at_least += scores[j] >= scores[i]
+        best = max(best, scores[i] if at_least >= rank else -_HUGE)
     return best
 
 
 @helper
-def kth_largest(selection: Selection, rank: int) -> float:
-    """The score at ``rank`` (from 1), found by narrowing a histogram to one bucket."""
-    values, candidates, buckets = selection.scores, selection.candidates, selection.buckets
-    count = len(values)
-    while count > _FEW and rank > 1:
-        low = high = values[0]
-        for i in range(count):
-            low, high = min(low, values[i]), max(high, values[i])
-        if not high - low > 1e-300:
-            return float(high)
-        top = min(count // 2, _MAX_BUCKETS)
-        density = top / (high - low)
-        for bucket in range(top + 1):
-            buckets[bucket] = 0
-        for i in range(count):
-            buckets[np.uint32((values[i] - low) * density)] += 1
-        while buckets[top] < rank:
-            rank -= buckets[top]
-            top -= 1
-        kept = 0
-        for i in range(count):
-            value = values[i]
-            candidates[np.uint32(kept)] = value
-            kept += np.uint32((value - low) * density) == top
-        values, count = candidates, kept
-    return _kth_of_few(values, count, rank)
+def kth_largest(scores: Floats, rank: int, guess: float) -> float:
+    """The score at ``rank`` (from 1), by narrowing a bracket around it.
+
+    A pass only counts and compares, so it runs on vector instructions and moves no data. A
+    threshold changes little between steps, so from a good ``guess`` a few passes are enough.
+    """
+    if len(scores) <= _FEW:
+        return _kth_of_few(scores, rank)
+    if rank == 1:
+        return _split(scores, _HUGE)[2]
+    low, high = -_HUGE, _HUGE
+    from_low, over_high = len(scores), 0  # the numbers of scores ≥ low and > high
+    pivot, stride, passes = guess, 0.0, 0
+    while low < high:
+        count, above, below = _split(scores, pivot)
+        if count >= rank:
+            low, from_low = above, count
+        else:
+            high, over_high = below, count
+        passes += 1
+        if low == -_HUGE or high == _HUGE:
+            # Only one end is known: step away from it, further each time.
+            pivot = low + stride if high == _HUGE else high - stride - 1e-15 * abs(high) - 1e-300
+            if passes > 1:
+                gap = above - below if 0 < count < len(scores) else 0.0
+                stride = max(8 * stride, gap * min(abs(count - rank), 4))
+            continue
+        share = (from_low - rank + 0.5) / (from_low - over_high) if passes % 3 else 0.5
+        pivot = low + share * (high - low)
+        if not pivot < high:
+            pivot = low
+    return low
 
 
 @helper
-def admit(
-    selection: Selection, capacity: int, threshold: float, floor: float, noise: float
-) -> None:
-    """Serve scores above ``threshold`` and a uniform sample of those at it, none below ``floor``."""
+def admit(selection: Selection, capacity: int, floor: float, noise: float) -> None:
+    """Serve scores above the threshold and a uniform sample of those at it, none below ``floor``."""
     scores, actions, tied = selection.scores, selection.actions, selection.tied
+    threshold = selection.threshold[0]
     if threshold < floor - noise:
         for i in range(len(scores)):
             actions[i] = scores[i] >= floor - noise
         return
     slack = noise + RELATIVE_NOISE * abs(threshold)
-    high, low = threshold + slack, max(threshold - slack, floor - noise)
+    for i in range(len(scores)):
+        actions[i] = scores[i] - threshold > slack
+        capacity -= scores[i] - threshold > slack
     ties = 0
     for i in range(len(scores)):
-        score = scores[i]
-        actions[i] = score > high
-        capacity -= score > high
-        tied[np.uint32(ties)] = i
-        ties += (score >= low) & (score <= high)
+        if abs(scores[i] - threshold) <= slack:
+            tied[np.uint32(ties)] = i
+            ties += 1
     for _ in range(capacity):
-        pick = draw_below(selection.stream, ties)
+        pick = np.uint32(draw_below(selection.stream, ties))
         actions[tied[pick]] = 1
         ties -= 1
-        tied[pick] = tied[ties]
+        tied[pick] = tied[np.uint32(ties)]
 
 
 @helper
-def choose(selection: Selection, capacity: int, floor: float, noise: float) -> float:
-    """Fill in the actions for the scores, and return the lowest score that capacity admits."""
+def choose(selection: Selection, capacity: int, floor: float, noise: float) -> None:
+    """Fill in the actions and the threshold for the scores."""
     capacity = min(capacity, len(selection.scores))
     if capacity == 0:
         for i in range(len(selection.actions)):
             selection.actions[i] = 0
-        return 0.0
-    threshold = kth_largest(selection, capacity)
-    admit(selection, capacity, threshold, floor, noise)
-    return threshold
+        return
+    selection.threshold[0] = kth_largest(selection.scores, capacity, selection.threshold[0])
+    admit(selection, capacity, floor, noise)
 
 
 @kernel

@@ -25,14 +25,24 @@ _ONE = 1 << _BITS
 class Dynamics(NamedTuple):
     """Arm types packed for compiled code. Row 2·cell + action describes one (state, action)."""
 
-    payoffs: Floats
-    """Shape (rows, 2): reward and penalty."""
-    spans: NDArray[np.uint32]
-    """Shape (rows, 2): the row's first slot and its number of slots."""
+    rewards: Floats
+    penalties: Floats
+    first_slots: NDArray[np.uint32]
+    widths: NDArray[np.uint32]
+    """The number of slots of each row."""
     cutoffs: NDArray[np.uint64]
     """Per slot, the coin value from which its second target is taken."""
     targets: Cells
-    """Shape (slots, 2)."""
+    """Two per slot."""
+
+
+class Motion(NamedTuple):
+    """Where the arms are, and what the last step brought."""
+
+    cells: Cells
+    stream: Stream
+    draws: NDArray[np.uint64]
+    penalties: Floats
 
 
 @lru_cache(maxsize=1)
@@ -56,12 +66,14 @@ def pack_dynamics(arms: Sequence[Arm]) -> Dynamics:
                 slots += len(support)
             spans.append(known[key])
         first_cell += arm.size
-    payoffs = [np.column_stack([arm.rewards.ravel(), arm.penalties.ravel()]) for arm in arms]
+    first_slots, widths = np.array(spans, np.uint32).T.copy()
     return Dynamics(
-        np.concatenate(payoffs),
-        np.array(spans, np.uint32),
+        np.concatenate([arm.rewards.ravel() for arm in arms]),
+        np.concatenate([arm.penalties.ravel() for arm in arms]),
+        first_slots,
+        widths,
         np.concatenate(cutoffs),
-        np.concatenate(targets),
+        np.concatenate(targets).ravel(),
     )
 
 
@@ -93,27 +105,27 @@ def _alias_table(probabilities: Floats) -> tuple[NDArray[np.uint64], NDArray[np.
 
 
 @helper
-def advance(
-    dynamics: Dynamics, cells: Cells, actions: NDArray[np.uint8], stream: Stream, penalties: Floats
-) -> float:
+def advance(dynamics: Dynamics, motion: Motion, actions: NDArray[np.uint8]) -> float:
     """Move every arm one step, fill in its penalty and return the total reward."""
-    reward, counter = 0.0, stream[0]
+    cells, draws = motion.cells, motion.draws
+    counter = motion.stream[0]
+    for i in range(len(draws)):  # on its own, this loop is vectorised
+        counter += STRIDE
+        draws[i] = scramble(counter) >> np.uint64(64 - _BITS)
+    motion.stream[0] = counter
+    reward = 0.0
     for i in range(len(cells)):
         row = np.uint64(2) * cells[i] + actions[i]
-        reward += dynamics.payoffs[row, 0]
-        penalties[i] = dynamics.payoffs[row, 1]
-        counter += STRIDE
-        draw = (scramble(counter) >> np.uint64(64 - _BITS)) * dynamics.spans[row, 1]
-        slot = dynamics.spans[row, 0] + (draw >> np.uint64(_BITS))
+        reward += dynamics.rewards[row]
+        motion.penalties[i] = dynamics.penalties[row]
+        draw = draws[i] * dynamics.widths[row]
+        slot = dynamics.first_slots[row] + (draw >> np.uint64(_BITS))
         side = np.uint64((draw & np.uint64(_ONE - 1)) >= dynamics.cutoffs[slot])
-        cells[i] = dynamics.targets[slot, side]
-    stream[0] = counter
+        cells[i] = dynamics.targets[np.uint64(2) * slot + side]
     return reward
 
 
 @kernel
-def advance_once(
-    dynamics: Dynamics, cells: Cells, actions: NDArray[np.uint8], stream: Stream, penalties: Floats
-) -> float:
+def advance_once(dynamics: Dynamics, motion: Motion, actions: NDArray[np.uint8]) -> float:
     """`advance`, callable from Python."""
-    return advance(dynamics, cells, actions, stream, penalties)
+    return advance(dynamics, motion, actions)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pow_core.model import InputError, System
 from pow_core.model.checks import Floats, Ints
 from pow_core.policies.streams import ARMS, START, new_stream, seed_sequence
-from pow_core.simulation.dynamics import advance_once, pack_dynamics
+from pow_core.simulation.dynamics import Motion, advance_once, pack_dynamics
 
 
 class ArmProcess:
@@ -17,7 +17,6 @@ class ArmProcess:
 
     def __init__(self, system: System, seed: int) -> None:
         self.dynamics = pack_dynamics(system.arms)
-        self.stream = new_stream(seed, ARMS)
         draws = np.random.default_rng(seed_sequence(seed, START)).random(
             (len(system.arms), system.copies)
         )
@@ -29,26 +28,26 @@ class ArmProcess:
         ]
         first_cells = np.cumsum([0] + [arm.size for arm in system.arms[:-1]])
         self._first_cells = np.repeat(first_cells, system.copies)
-        self.cells = (self._first_cells + np.concatenate(starts)).astype(np.uint32)
+        cells = (self._first_cells + np.concatenate(starts)).astype(np.uint32)
+        self.motion = Motion(cells, new_stream(seed, ARMS), np.empty(len(cells), np.uint64), np.empty(len(cells)))
 
     @property
     def states(self) -> Ints:
-        return np.asarray(self.cells - self._first_cells, np.int64)
+        return np.asarray(self.motion.cells - self._first_cells, np.int64)
 
     def step(self, actions: ArrayLike) -> tuple[Floats, Floats]:
         """Apply one action per arm, and return each arm's reward and penalty."""
         active = np.asarray(actions, bool).astype(np.uint8)
-        if active.shape != self.cells.shape:
-            raise InputError(f"actions has shape {active.shape}, not {self.cells.shape}")
-        rewards = self.dynamics.payoffs[2 * self.cells + active, 0]
-        penalties = np.empty(len(active))
-        advance_once(self.dynamics, self.cells, active, self.stream, penalties)
-        return rewards, penalties
+        if active.shape != self.motion.cells.shape:
+            raise InputError(f"actions has shape {active.shape}, not {self.motion.cells.shape}")
+        rewards = self.dynamics.rewards[2 * self.motion.cells + active]
+        advance_once(self.dynamics, self.motion, active)
+        return rewards, self.motion.penalties.copy()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        return {"cells": self.cells.copy(), "stream": self.stream.copy()}
+        return {"cells": self.motion.cells.copy(), "stream": self.motion.stream.copy()}
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
-        if snapshot["cells"].max() >= len(self.dynamics.spans) // 2:
+        if snapshot["cells"].max() >= len(self.dynamics.widths) // 2:
             raise InputError("the stored states are not those of this system")
-        self.cells[:], self.stream[:] = snapshot["cells"], snapshot["stream"]
+        self.motion.cells[:], self.motion.stream[:] = snapshot["cells"], snapshot["stream"]

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from pow_core.compiled import kernel
 from pow_core.model import InputError, System
-from pow_core.model.checks import Floats, as_floats, check_integer, frozen
+from pow_core.model.checks import as_floats, check_integer, frozen
 from pow_core.model.limits import MAX_STEPS
 from pow_core.policies.controller import Controller
 from pow_core.policies.policy import Observation, Policy
-from pow_core.policies.rules import Accounts, Cells, Tables, account, score
+from pow_core.policies.rules import Accounts, Tables, account, score
 from pow_core.policies.selection import Selection, choose, choose_by_priority, new_selection
-from pow_core.policies.streams import POLICY, Stream, seed_sequence
-from pow_core.simulation.dynamics import Dynamics, advance
+from pow_core.policies.streams import POLICY, seed_sequence
+from pow_core.simulation.dynamics import Dynamics, Motion, advance
 from pow_core.simulation.metrics import SimulationResult, measure
 from pow_core.simulation.process import ArmProcess
 
@@ -50,18 +50,15 @@ def _simulate_tables(
     if policy.sizes != sizes:
         raise InputError(f"the policy is for arms with {policy.sizes} states, not {sizes}")
     control = Controller(policy, system.arm_types, system.budgets, system.total_capacity, seed)
-    penalties = np.empty(len(process.cells))
-    stride = max(_ARM_STEPS_PER_CALL // len(penalties), 1)
+    stride = max(_ARM_STEPS_PER_CALL // len(process.motion.cells), 1)
     reward = 0.0
     for done in range(0, steps, stride):
         reward += _run(
             process.dynamics,
-            process.cells,
-            process.stream,
+            process.motion,
             control.tables,
             control.accounts,
             control.selection,
-            penalties,
             control.capacity,
             min(stride, steps - done),
         )
@@ -71,21 +68,19 @@ def _simulate_tables(
 @kernel
 def _run(
     dynamics: Dynamics,
-    cells: Cells,
-    stream: Stream,
+    motion: Motion,
     tables: Tables,
     accounts: Accounts,
     selection: Selection,
-    penalties: Floats,
     capacity: int,
     steps: int,
 ) -> float:
     reward = 0.0
     for _ in range(steps):
-        score(tables, accounts, cells, selection.scores)
+        score(tables, accounts, motion.cells, selection.scores)
         choose(selection, capacity, tables.floor, tables.noise)
-        reward += advance(dynamics, cells, selection.actions, stream, penalties)
-        account(tables, accounts, penalties)
+        reward += advance(dynamics, motion, selection.actions)
+        account(tables, accounts, motion.penalties)
     return reward
 
 
