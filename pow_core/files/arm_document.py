@@ -2,7 +2,8 @@
 
 import re
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from pow_core.errors import InputError
 from pow_core.files import arm_fields, arm_tables
 from pow_core.files.arm_fields import ARRAYS, FORMAT, MATRICES, VERSION, Budget
-from pow_core.files.cells import ACTIONS, to_action, to_number
+from pow_core.files.cells import to_action, to_number
 from pow_core.files.limits import check_sizes
 from pow_core.files.text import located
 from pow_core.files.yaml_text import Fields, load_yaml, read_document
@@ -52,8 +53,11 @@ def read_arm_document(
         # States come first, because the other fields may name them.
         for key in ("states", "budget", *ARRAYS, *MATRICES, "initial", "features"):
             if key in entry:
-                with located(f"{_place(path, entry, key)}: arm {name!r}: {key}"):
-                    fields[key] = _field(key, entry[key], fields.get("states"))
+                try:
+                    with _within(entry, key, f"arm {name!r}: {key}: "):
+                        fields[key] = _field(key, entry[key], fields.get("states"))
+                except _FieldError as error:
+                    raise InputError(f"{_on_line(path, error.line)}: {error}") from None
         if name in stated:
             fields["budget"] = stated[name]
         with located(place):
@@ -63,9 +67,27 @@ def read_arm_document(
     return arms
 
 
-def _place(path: Path, mapping: object, key: str) -> str:
-    line = getattr(mapping, "lines", {}).get(key)
+class _FieldError(InputError):
+    line: int | None = None
+
+
+@contextmanager
+def _within(mapping: object, key: str, prefix: str) -> Iterator[None]:
+    """Prefix the message of an error, and note the line of the innermost key around it."""
+    try:
+        yield
+    except InputError as error:
+        outer = _FieldError(f"{prefix}{error}")
+        outer.line = getattr(error, "line", None) or getattr(mapping, "lines", {}).get(key)
+        raise outer from None
+
+
+def _on_line(path: Path, line: int | None) -> str:
     return f"{path}, line {line}" if line else str(path)
+
+
+def _place(path: Path, mapping: object, key: str) -> str:
+    return _on_line(path, getattr(mapping, "lines", {}).get(key))
 
 
 def _length(value: object) -> int:
@@ -150,14 +172,14 @@ def _field(key: str, value: Any, states: list[str] | None) -> object:
     if key not in ARRAYS or not isinstance(value, dict):
         axes = 2 if key in ("P0", "P1", "features") else 1
         return _array(value, states, axes, sparse=key in ("P0", "P1", "initial"))
-    by_action = {to_action(word): part for word, part in value.items()}
+    by_action = {to_action(word): word for word in value}
     if len(by_action) != 2 or len(value) != 2:
         raise InputError(f"expected the keys passive and active, not {', '.join(value)}")
     moves = key == "transitions"
     parts = []
-    for action, word in enumerate(ACTIONS):
-        with located(word):
-            parts.append(_array(by_action[action], states, 2 if moves else 1, sparse=moves))
+    for word in (by_action[0], by_action[1]):
+        with _within(value, word, f"{word}: "):
+            parts.append(_array(value[word], states, 2 if moves else 1, sparse=moves))
     if parts[0].shape != parts[1].shape:
         raise InputError(f"passive has shape {parts[0].shape}, but active {parts[1].shape}")
     return np.stack(parts, axis=0 if moves else -1)
@@ -176,11 +198,12 @@ def _array(value: Any, states: list[str] | None, axes: int, *, sparse: bool) -> 
     known = dict.fromkeys(states)
     for state in value:
         if state not in known:
-            raise InputError(f"unknown state {state!r}; {suggestion(state, states)}")
+            with _within(value, state, ""):
+                raise InputError(f"unknown state {state!r}; {suggestion(state, states)}")
     rows: list[Any] = []
     for state in states:
         if state in value:
-            with located(f"state {state!r}"):
+            with _within(value, state, f"state {state!r}: "):
                 part = value[state]
                 rows.append(_number(part) if axes == 1 else _array(part, states, 1, sparse=sparse))
         elif sparse and axes == 1:

@@ -1,6 +1,6 @@
 """Arms in long-form CSV tables: one row per transition, and one per state and action."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +41,16 @@ def folder_tables(folder: Path) -> dict[str, Path]:
     return found
 
 
-def read_budgets(path: Path, **options: Any) -> dict[str, float]:
-    """A table with the columns arm and budget."""
+def read_budgets(
+    path: Path, known: Collection[str] | None = None, **options: Any
+) -> dict[str, float]:
+    """A table with the columns arm and budget, whose arms must be among any ``known``."""
     table = read_table(path, ["arm"], ["budget"], **options)
     names = table.labels["arm"].tolist()
     refuse_repeats(table, names, "arm")
+    for row, name in enumerate(names):
+        if known is not None and name not in known:
+            raise table.error(row, f"unknown arm {name!r}; {suggestion(name, known)}")
     return dict(zip(names, table.numbers["budget"].tolist(), strict=True))
 
 
@@ -78,10 +83,7 @@ def read_arm_tables(
         if default is not None:
             fields[name]["budget"] = default
     if "budgets" in paths:
-        for name, value in read_budgets(paths["budgets"], **options).items():
-            if name not in states:
-                hint = suggestion(name, states)
-                raise InputError(f"{paths['budgets']}: unknown arm {name!r}; {hint}")
+        for name, value in read_budgets(paths["budgets"], states, **options).items():
             fields[name]["budget"] = value
     if "initial" in paths:
         table = read_table(paths["initial"], columns[:2], ["probability"], **options)

@@ -17,7 +17,9 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
+_SIGNS = {ord("−"): "-"} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+"""The typographic minus, and the full-width forms that East Asian keyboards type."""
 
 
 def clean(cell: str) -> str:
@@ -28,6 +30,14 @@ def clean(cell: str) -> str:
 def keyword(name: str) -> str:
     """A column name or key without the differences of case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-]+", "", clean(name).casefold())
+
+
+def likeness(name: str) -> object:
+    """A value shared by names that are probably one name, spelled in two ways."""
+    value = to_number(name)
+    if value is not None and abs(value) < 2**53:
+        return value
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
 
 
 def guard(text: str) -> str:
@@ -45,7 +55,7 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
     """The number that ``cell`` spells with the ``decimal`` mark, if it spells one."""
     if decimal == "." and _NUMBER.fullmatch(cell):
         return float(cell)
-    text = re.sub(r"\s", " ", clean(cell)).replace("−", "-").removeprefix("'")
+    text = re.sub(r"\s", " ", clean(cell)).translate(_SIGNS).removeprefix("'")
     if _INFINITY.fullmatch(text):
         return float("inf")
     percent = text.endswith("%")

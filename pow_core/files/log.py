@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pow_core.errors import InputError
-from pow_core.files.cells import keyword, label, natural_order, to_number
+from pow_core.files.cells import keyword, label, likeness, natural_order
 from pow_core.files.csv_columns import Codes, Labels, Table, read_table
 from pow_core.files.limits import check_arm_count, check_sizes
 from pow_core.files.text import InputWarning
@@ -167,9 +167,7 @@ def _states(table: Table) -> tuple[Labels, Codes | None]:
 def _warn_of_twins(table: Table, what: str, names: list[str]) -> None:
     seen: dict[object, str] = {}
     for name in names:
-        value = to_number(name)
-        exact = value is not None and abs(value) < 2**53
-        twin = seen.setdefault(value if exact else name.casefold(), name)
+        twin = seen.setdefault(likeness(name), name)
         if twin != name:
             message = f"{table.path}: {twin!r} and {name!r} are taken as two different {what}"
             warnings.warn(message, InputWarning, stacklevel=2)

@@ -50,8 +50,11 @@ def load_yaml(path: StrPath, *, encoding: str | None = None, as_text: bool = Fal
         cause = f"{error.problem}"
         if error.context_mark and error.context_mark.line + 1 != line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
-        if any(re.match(" *\t", row) for row in text.split("\n")[line - 1 : line]):
+        nearby = "\n".join(text.split("\n")[max(line - 2, 0) : line])
+        if re.search("^ *\t", nearby, re.MULTILINE):
             cause += "; indent with spaces, not tabs"
+        elif "\xa0" in nearby:
+            cause += "; this line or the one above has a no-break space in place of a space"
         raise InputError(f"{path}, line {line}: not valid YAML: {cause}") from None
     except yaml.reader.ReaderError as error:
         line = _line_of(text, max(text.find(chr(max(error.character, 0))), 0))
