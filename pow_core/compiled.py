@@ -36,7 +36,8 @@ def _cache_folder(subpackage: str) -> Path | None:
             source = file.read_bytes()
             if b"pow_core.compiled" in source:
                 digest.update(source)
-    digest.update(Path(__file__).read_bytes())
+    for file in (Path(__file__), _PACKAGE / "model" / "limits.py"):
+        digest.update(file.read_bytes())
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pow-core"))
     target = root / f"{subpackage}-{digest.hexdigest()[:16]}"
     try:

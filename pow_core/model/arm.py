@@ -175,7 +175,7 @@ class Arm:
 
 
 def _kernel(transitions: ArrayLike) -> Floats:
-    shape = getattr(transitions, "shape", ())
+    shape: tuple[int, ...] = getattr(transitions, "shape", ())
     if max(shape, default=0) <= MAX_STATES:
         kernel = as_floats("transitions", transitions)
         shape = kernel.shape

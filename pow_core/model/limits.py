@@ -1,4 +1,4 @@
-"""Sizes beyond which input is refused before anything is allocated."""
+"""Sizes beyond which input is refused before anything is allocated, and limits of precision."""
 
 MAX_STATES = 5_000
 """States of one arm. Its dense kernel then takes 400 MB."""
@@ -11,3 +11,7 @@ MAX_STEPS = 10**12
 
 MAX_MAGNITUDE = 1e100
 """Size of a reward, penalty or index, so that products and sums of them stay finite."""
+
+RELATIVE_NOISE = 1e-9
+SCALE_NOISE = 1e-11
+"""Two indices are equal within RELATIVE_NOISE of their size plus SCALE_NOISE of the largest."""

@@ -60,3 +60,8 @@ class System:
     def budgets(self) -> Floats:
         """The budget of each type, shape (N,)."""
         return np.array([arm.budget for arm in self.arms])
+
+
+def violation(mean_penalties: Floats, budgets: Floats, copies: int) -> float:
+    """The summed overrun per copy of the system; both arrays have one entry per arm."""
+    return float(np.maximum(mean_penalties - budgets, 0.0).sum() / copies)

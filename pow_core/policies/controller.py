@@ -10,10 +10,9 @@ from pow_core.model import InputError
 from pow_core.model.checks import as_floats
 from pow_core.model.limits import MAX_MAGNITUDE
 from pow_core.policies.policy import Policy
-from pow_core.policies.rules import Accounts, decide, open_accounts, pack, record
+from pow_core.policies.rules import HISTORY, Accounts, decide, open_accounts, pack, record
 from pow_core.policies.selection import new_selection
 
-_HISTORY = ("totals", "steps", "backlogs", "bases", "prices")
 _CARRIED = ("stream", "threshold")
 
 
@@ -35,9 +34,8 @@ class Controller:
             raise InputError(
                 f"the policy has {len(policy.tables)} arm types, not {types.max() + 1}"
             )
-        self.policy = policy
         self.capacity = int(capacity)
-        self.tables = pack(policy)
+        self.retable(policy)
         self.accounts = open_accounts(self.tables, types, np.asarray(budgets, float)[types])
         self.selection = new_selection(len(types), seed)
         self.describe: Callable[[int], str] = "arm {}".format
@@ -49,7 +47,7 @@ class Controller:
         given = self._per_arm("states", np.asarray(states))
         if given.dtype.kind not in "iu" and len(given):
             raise InputError(f"states must be whole numbers, not of type {given.dtype}")
-        positions = np.require(given, np.int64, "CW")
+        positions = np.require(given, np.int64, ["C", "W"])
         wrong = decide(
             self.tables, self.accounts, positions, self._cells, self.selection, self.capacity
         )
@@ -63,24 +61,26 @@ class Controller:
     def observe(self, penalties: ArrayLike) -> None:
         """Account for the penalty that each arm incurred in one step."""
         values = self._per_arm("penalties", as_floats("penalties", penalties))
-        for wrong in np.flatnonzero(~(np.abs(values) <= MAX_MAGNITUDE)):
+        for wrong in np.flatnonzero(~(np.abs(values) <= MAX_MAGNITUDE)).tolist():
             raise InputError(f"{self.describe(wrong)}: the penalty {values[wrong]} is not usable")
-        record(self.tables, self.accounts, np.require(values, np.float64, "CW"))
+        record(self.tables, self.accounts, np.require(values, np.float64, ["C", "W"]))
 
     def use(self, policy: Policy) -> None:
         """Go on with other tables. The accounts stay, but prices restart under another rule."""
-        if policy.sizes[: len(self.policy.tables)] != self.policy.sizes:
+        if policy.sizes != self.policy.sizes:
             raise InputError(f"the policy has states {policy.sizes}, not {self.policy.sizes}")
-        self.tables = pack(policy)
-        if policy.rule is not self.policy.rule:
+        same_rule = policy.rule is self.policy.rule
+        self.retable(policy)
+        if not same_rule:
             fresh = open_accounts(self.tables, self.accounts.types, self.accounts.budgets)
             self.accounts = fresh._replace(totals=self.accounts.totals, steps=self.accounts.steps)
-        self.policy = policy
 
-    def reseat(self, policy: Policy, accounts: Accounts) -> None:
-        """Go on with another set of arms, whose ``accounts`` refer to the types of ``policy``."""
-        if policy is not self.policy:
-            self.policy, self.tables = policy, pack(policy)
+    def retable(self, policy: Policy) -> None:
+        """Replace the tables unchecked; the accounts must be made to match before the next step."""
+        self.policy, self.tables = policy, pack(policy)
+
+    def reseat(self, accounts: Accounts) -> None:
+        """Go on with another set of arms."""
         self.accounts = accounts
         count = len(accounts.types)
         stream, threshold = self.selection.stream, self.selection.threshold
@@ -89,11 +89,11 @@ class Controller:
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         """Everything that changes from step to step."""
-        history = {name: getattr(self.accounts, name).copy() for name in _HISTORY}
+        history = {name: getattr(self.accounts, name).copy() for name in HISTORY}
         return history | {name: getattr(self.selection, name).copy() for name in _CARRIED}
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
-        for name in _HISTORY:
+        for name in HISTORY:
             getattr(self.accounts, name)[:] = snapshot[name]
         for name in _CARRIED:
             getattr(self.selection, name)[:] = snapshot[name]

@@ -30,18 +30,31 @@ def feedback_tables(system: System, discount: float) -> list[ArmTable]:
     ]
 
 
+def joining_table(
+    arm: Arm, discount: float, scale: float, threshold: float, reach: float
+) -> ArmTable:
+    """The table of an arm that joins a running system, whose activation price is ``threshold``.
+
+    It starts from μ*(threshold), sought within ``reach`` price units.
+    """
+    table = feedback_table(arm, discount, scale, 0.0)
+    _, unit, spread = table.constants
+    start = solve_index(arm, discount, reach * unit, "path").penalty_price(max(threshold, 0.0))
+    return ArmTable(table.scores, (float(start), unit, spread))
+
+
 def index_scale(arm: Arm, discount: float) -> float:
-    """The size of the arm's Whittle index: what another arm must bid to get ahead of it."""
-    return float(np.abs(_whittle(arm, arm.rewards, discount)).max())
+    """The mean size of the arm's Whittle index: what another arm must bid to get ahead of it."""
+    return float(np.abs(_whittle(arm, arm.rewards, discount)).mean())
 
 
 def feedback_table(arm: Arm, discount: float, scale: float, start: float) -> ArmTable:
     """One arm's table, among arms whose largest `index_scale` is ``scale``.
 
-    The price unit is the μ at which the penalty moves the arm's index by ``scale``.
+    The price unit is the μ at which the penalty moves the arm's index by ``scale`` on average.
     """
     spread = float(np.ptp(arm.penalties))
-    leverage = float(np.abs(_whittle(arm, -arm.penalties, discount)).max())
+    leverage = float(np.abs(_whittle(arm, -arm.penalties, discount)).mean())
     shares = np.linspace(0, 1, GRID)
     if math.isinf(arm.budget) or spread == 0 or leverage <= 1e-9 * spread:
         # No price is needed, or none would help. A unit of zero keeps it at zero.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pow_core.model import InputError, System
 from pow_core.model.checks import Floats, Ints
 
 
@@ -55,6 +56,11 @@ class Policy:
     def sizes(self) -> list[int]:
         """The number of states of each type."""
         return [len(table.scores) for table in self.tables]
+
+    def check_fits(self, system: System) -> None:
+        sizes = [arm.size for arm in system.arms]
+        if self.sizes != sizes:
+            raise InputError(f"the policy is for arms with {self.sizes} states, not {sizes}")
 
     def to_arrays(self, prefix: str = "") -> dict[str, NDArray[Any]]:
         """The policy as plain arrays, for a stored record."""

@@ -8,21 +8,20 @@ from numpy.typing import NDArray
 
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats
+from pow_core.model.limits import SCALE_NOISE
 from pow_core.policies.policy import Policy, Rule
 from pow_core.policies.selection import Selection, choose
 
 # Plain integers, for compiled code.
 INDEX, FAWT, DPP, FEEDBACK = map(int, Rule)
 
-# The feedback law, in the arm's own units of price and penalty; docs/policies.md explains it.
-GAIN = 0.3
-MARGIN = 0.15
+# The feedback law's constants have no units; docs/policies.md explains them.
+GAIN = 0.4
+DRIFT = 0.05
 CREDIT = 3.0
-DRIFT = 0.1
 CEILING = 20.0
 FIRST_STEP = 100.0
 LAST_STEP = 100_000.0
-TUNE = np.array([GAIN, MARGIN, CREDIT, DRIFT, FIRST_STEP])
 
 Cells = NDArray[np.uint32]
 """Each arm's row in tables that stack the states of all types."""
@@ -42,7 +41,6 @@ class Tables(NamedTuple):
     """Scores that differ by less are equal."""
     jump: float
     """Enough to move one arm past all others."""
-    tune: Floats
 
 
 class Accounts(NamedTuple):
@@ -60,6 +58,10 @@ class Accounts(NamedTuple):
     prices: Floats
 
 
+HISTORY = ("totals", "steps", "backlogs", "bases", "prices")
+"""The fields of `Accounts` that change from step to step."""
+
+
 def pack(policy: Policy) -> Tables:
     arrays = policy.to_arrays()
     scores = np.ascontiguousarray(arrays["scores"])
@@ -72,7 +74,7 @@ def pack(policy: Policy) -> Tables:
         floor = -jump / 2 if policy.rule is Rule.FAWT else -math.inf
     constants = np.atleast_2d(arrays["constants"])
     first_cell = np.cumsum([0, *policy.sizes], dtype=np.uint32)
-    return Tables(int(policy.rule), scores, constants, first_cell, floor, 1e-11 * scale, jump, TUNE)
+    return Tables(int(policy.rule), scores, constants, first_cell, floor, SCALE_NOISE * scale, jump)
 
 
 def open_accounts(tables: Tables, types: NDArray[np.integer], budgets: Floats) -> Accounts:
@@ -120,26 +122,26 @@ def account(tables: Tables, accounts: Accounts, penalties: Floats) -> None:
         for i in range(len(penalties)):
             backlogs[i] = max(backlogs[i] + penalties[i] - accounts.budgets[i], 0.0)
     elif tables.rule == FEEDBACK:
-        GAIN, MARGIN, CREDIT, DRIFT, FIRST_STEP = (
-            tables.tune[0],
-            tables.tune[1],
-            tables.tune[2],
-            tables.tune[3],
-            tables.tune[4],
-        )
         for i in range(len(penalties)):
-            unit, spread = (
-                tables.constants[accounts.types[i], 1],
-                tables.constants[accounts.types[i], 2],
-            )
-            if unit > 0:
-                root = math.sqrt(FIRST_STEP + min(steps[i], LAST_STEP))
-                debt = backlogs[i] + penalties[i] - accounts.budgets[i]
-                backlogs[i] = debt = max(debt, -CREDIT * spread * root)
-                push = GAIN * unit * (debt / (spread * root) + MARGIN)
-                base = min(max(accounts.bases[i] + DRIFT * push / root, 0.0), CEILING * unit)
-                accounts.bases[i] = base
-                accounts.prices[i] = min(max(base + push, 0.0), CEILING * unit)
+            _move_price(tables, accounts, i, penalties[i])
+
+
+@helper
+def _move_price(tables: Tables, accounts: Accounts, arm: int, penalty: float) -> None:
+    """The feedback law: the price is a base plus a push for the debt, which the base follows."""
+    unit, spread = (
+        tables.constants[accounts.types[arm], 1],
+        tables.constants[accounts.types[arm], 2],
+    )
+    if unit > 0:
+        root = math.sqrt(FIRST_STEP + min(accounts.steps[arm], LAST_STEP))
+        debt = max(
+            accounts.backlogs[arm] + penalty - accounts.budgets[arm], -CREDIT * spread * root
+        )
+        push = GAIN * unit * debt / (spread * root)
+        base = min(max(accounts.bases[arm] + DRIFT * push / root, 0.0), CEILING * unit)
+        accounts.backlogs[arm], accounts.bases[arm] = debt, base
+        accounts.prices[arm] = min(max(base + push, 0.0), CEILING * unit)
 
 
 @kernel

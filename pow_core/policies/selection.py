@@ -7,10 +7,8 @@ from numpy.typing import NDArray
 
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats
+from pow_core.model.limits import RELATIVE_NOISE
 from pow_core.policies.streams import TIES, Stream, draw_below, new_stream
-
-RELATIVE_NOISE = 1e-9
-"""Scores this close to the threshold, relative to it, are equal to it."""
 
 _FEW = 16
 _HUGE = 1e305
@@ -55,7 +53,7 @@ def _split(scores: Floats, pivot: float) -> tuple[int, float, float]:
     count, shortest, longest = 0, ~np.uint64(0), np.uint64(0)
     for i in range(len(scores)):
         key = _ordered(np.float64(scores[i] + 0.0).view(np.int64))  # adding turns −0 into 0
-        count += key >= start
+        count += int(key >= start)
         distance = np.uint64(key) - np.uint64(start)
         shortest, longest = min(shortest, distance), max(longest, distance)
     above = np.int64(_ordered(np.int64(np.uint64(start) + shortest))).view(np.float64)
@@ -111,7 +109,7 @@ def kth_largest(scores: Floats, rank: int, guess: float) -> float:
 
 @helper
 def admit(selection: Selection, capacity: int, floor: float, noise: float) -> None:
-    """Serve scores above the threshold and a uniform sample of those at it, none below ``floor``."""
+    """Serve scores above the threshold and a random sample of those at it, from ``floor`` up."""
     scores, actions, tied = selection.scores, selection.actions, selection.tied
     threshold = selection.threshold[0]
     if threshold < floor - noise:

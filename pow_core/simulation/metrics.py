@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pow_core.model import System
 from pow_core.model.checks import Floats
+from pow_core.model.system import violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +19,6 @@ class SimulationResult:
     """The largest overrun of any single arm."""
     type_penalties: Floats
     """Shape (N,): the mean penalty of each type's arms."""
-
-
-def violation(mean_penalties: Floats, budgets: Floats, copies: int) -> float:
-    """The summed overrun per copy of the system; both arrays have one entry per arm."""
-    return float(np.maximum(mean_penalties - budgets, 0.0).sum() / copies)
 
 
 def measure(system: System, reward: float, penalties: Floats, steps: int) -> SimulationResult:

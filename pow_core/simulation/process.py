@@ -29,7 +29,9 @@ class ArmProcess:
         first_cells = np.cumsum([0] + [arm.size for arm in system.arms[:-1]])
         self._first_cells = np.repeat(first_cells, system.copies)
         cells = (self._first_cells + np.concatenate(starts)).astype(np.uint32)
-        self.motion = Motion(cells, new_stream(seed, ARMS), np.empty(len(cells), np.uint64), np.empty(len(cells)))
+        self.motion = Motion(
+            cells, new_stream(seed, ARMS), np.empty(len(cells), np.uint64), np.empty(len(cells))
+        )
 
     @property
     def states(self) -> Ints:

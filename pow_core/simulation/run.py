@@ -46,9 +46,7 @@ def simulate(
 def _simulate_tables(
     system: System, process: ArmProcess, policy: Policy, steps: int, seed: int
 ) -> SimulationResult:
-    sizes = [arm.size for arm in system.arms]
-    if policy.sizes != sizes:
-        raise InputError(f"the policy is for arms with {policy.sizes} states, not {sizes}")
+    policy.check_fits(system)
     control = Controller(policy, system.arm_types, system.budgets, system.total_capacity, seed)
     stride = max(_ARM_STEPS_PER_CALL // len(process.motion.cells), 1)
     reward = 0.0
