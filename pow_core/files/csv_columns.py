@@ -92,9 +92,10 @@ def read_table(
     for batch in file.batches(progress):
         lines.frombytes(batch.lines.astype(np.int64).tobytes())
         for column, seen in spellings.items():
-            codes[column].fromlist(list(map(seen.__getitem__, batch.cells[column])))
+            found = map(seen.__getitem__, batch.cells[column])
+            codes[column].frombytes(np.fromiter(found, np.int32, len(batch.lines)).tobytes())
         for column in values:
-            values[column].fromlist(parser.parse(batch, column))
+            values[column].frombytes(parser.parse(batch, column).tobytes())
     if not lines:
         raise InputError(f"{path}: there are no rows below the header")
     table = Table(
@@ -103,9 +104,9 @@ def read_table(
         {column: _labels(spellings[column], codes[column]) for column in codes},
         {column: np.frombuffer(values[column]) for column in values},
     )
-    for column, found in table.labels.items():
-        if "" in found.names and column not in may_be_empty:
-            row = int(np.argmax(found.codes == found.names.index("")))
+    for column, text in table.labels.items():
+        if "" in text.names and column not in may_be_empty:
+            row = int(np.argmax(text.codes == text.names.index("")))
             raise table.error(row, f"the cell in column {file.name_of(column)!r} is empty")
     return table
 
@@ -125,7 +126,7 @@ class _NumberParser:
         self.decimal = decimal
         self.reason = "as stated"
 
-    def parse(self, batch: Batch, column: str) -> list[float]:
+    def parse(self, batch: Batch, column: str) -> Floats:
         cells = batch.cells[column]
         text = "\0".join(cells)
         if self.decimal is None and ("." in text or "," in text):
@@ -133,12 +134,12 @@ class _NumberParser:
         comma = self.decimal == ","
         if text.isascii() and "_" not in text and not (comma and "." in text):
             with suppress(ValueError):
-                values = list(map(float, text.replace(",", ".").split("\0") if comma else cells))
-                if sum(map(abs, values)) <= MAX_MAGNITUDE and len(values) == len(cells):
+                plain = text.replace(",", ".").split("\0") if comma else cells
+                values = np.fromiter(map(float, plain), float, len(plain))
+                if np.abs(values).max() <= MAX_MAGNITUDE and len(values) == len(cells):
                     return values
-        return [
-            self._one(cell, column, line) for cell, line in zip(cells, batch.lines, strict=True)
-        ]
+        rows = zip(cells, batch.lines.tolist(), strict=True)
+        return np.array([self._one(cell, column, line) for cell, line in rows])
 
     def _one(self, cell: str, column: str, line: int) -> float:
         value = to_number(cell, self.decimal or ".")

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 
@@ -119,14 +121,15 @@ class CsvFile:
                 raise self.error(line, f"a quote is unclosed or misplaced ({error})") from None
 
     def _batch(self, rows: list[list[str]], lines: Ints) -> Batch | None:
-        if set(map(len, rows)) == {len(self.header)} and self.keys[-1]:
-            columns = list(zip(*rows, strict=True))
-            # A row to skip shows in any one column, as an empty cell or as that column's name.
-            probe = next(iter(self.positions.values()))
-            suspects = {"", self.header[probe].strip().lstrip("\ufeff")}
-            seen = {cell.strip().lstrip("\ufeff") for cell in set(columns[probe])}
-            if seen.isdisjoint(suspects):
-                return Batch({name: columns[at] for name, at in self.positions.items()}, lines)
+        width = len(self.header)
+        if set(map(len, rows)) == {width} and self.keys[-1]:
+            flat = reduce(operator.iadd, rows, list[str]())
+            # A row to skip shows in any column, as an empty cell or as the column's name.
+            # Actions have the fewest values to look at.
+            probe = self.positions.get("action", min(self.positions.values()))
+            seen = {clean(cell) for cell in set(flat[probe::width])}
+            if seen.isdisjoint(("", clean(self.header[probe]))):
+                return Batch({name: flat[at::width] for name, at in self.positions.items()}, lines)
         kept = [i for i, row in enumerate(rows) if self._is_data(row, lines[i])]
         if not kept:
             return None

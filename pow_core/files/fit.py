@@ -60,10 +60,10 @@ class LogFit:
         counts = Counter(pair.status for pair in weak)
         worst = min(weak, key=lambda pair: pair.transitions)
         return (
-            f"of {len(self.coverage.rows):,} (state, action) pairs, {counts['unseen']:,} were "
-            f"unseen and filled in cautiously, and {counts['thin']:,} are thin, with fewer than "
-            f"{self.min_transitions} transitions (such as arm {worst.arm!r}, state "
-            f"{worst.state!r}, action {worst.action}, with {worst.transitions})"
+            f"the log is weak on {len(weak):,} of {len(self.coverage.rows):,} (state, action) "
+            f"pairs: {counts['unseen']:,} unseen (filled in cautiously) and {counts['thin']:,} "
+            f"thin (under {self.min_transitions} transitions), such as arm {worst.arm!r}, state "
+            f"{worst.state!r}, action {worst.action} with {worst.transitions}"
         )
 
 

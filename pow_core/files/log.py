@@ -182,13 +182,16 @@ def _timeline(table: Table, arms: Labels, kinds: Labels) -> tuple[Ints, Any]:
         value = steps[wrong[0]]
         raise table.error(wrong[0], f"the step {value} is not a whole number below 2^53")
     rank = np.argsort(np.argsort(kinds.codes, kind="stable")).astype(np.int32)[arms.codes]
-    order = np.lexsort((steps, rank))
+    span = steps.max() - steps.min() + 1
+    # One key sorts several times faster than two, if it is exact.
+    exact = span * len(arms.names) < 2**53
+    order = np.argsort(rank * span + (steps - steps.min())) if exact else np.lexsort((steps, rank))
     gaps = np.diff(steps[order])
     same_arm = np.diff(rank[order]) == 0
     repeats = np.flatnonzero(same_arm & (gaps == 0))
     if len(repeats):
-        at = repeats[np.argmin(order[repeats + 1])]
-        first, row = order[at], order[at + 1]
+        at = order[repeats[0]]
+        first, row = np.flatnonzero((rank == rank[at]) & (steps == steps[at]))[:2]
         raise table.error(
             row,
             f"arm {arms[row]!r} already has a row for step {steps[row]:.0f}, "

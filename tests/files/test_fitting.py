@@ -78,6 +78,13 @@ def test_the_example_log_gives_its_true_arms():
         assert (abs(row - chances) <= 4 * np.sqrt(chances * (1 - chances) / pair.transitions)).all()
 
 
+def test_steps_may_span_the_whole_range(log):
+    steps = {"a": 2**52 + 1, "b": 2**52, "c": -(2**52)}
+    rows = [(arm, step, state, 0, 0, 0) for state, step in steps.items() for arm in "xy"]
+    for arm in fit_log(log(rows), 1).arms.values():
+        assert arm.transitions[0, 1].tolist() == [1, 0, 0]
+
+
 def test_next_state_bridges_gaps_and_may_be_missing_or_a_float(log):
     rows = [("x", 0, 1, 0, 0, 0, 2.0), ("x", 5, 2, 0, 0, 0, None), ("x", 6, 2, 0, 0, 0, 1.0)]
     arm = fit_log(log(rows, "Next State"), 1).arms["x"]
@@ -104,7 +111,7 @@ def test_wrong_arguments(log, options, message):
 
 def test_one_warning_and_a_table_report_weak_pairs(log, tmp_path):
     path = log(walk("a" * 12 + "AbA" + "a"))
-    with pytest.warns(InputWarning, match="4 .* pairs, 1 were unseen .* 2 are thin") as warned:
+    with pytest.warns(InputWarning, match="3 of 4 .* pairs: 1 unseen .* 2 thin") as warned:
         fit_arms(path, 1)
     assert len(warned) == 1
     fit_log(path, 1).write_coverage(tmp_path / "coverage.csv")
