@@ -13,29 +13,29 @@ import numpy as np
 STATES = ["good", "worn", "failing", "broken"]
 EFFICIENCY = np.array([1.0, 0.8, 0.5, 0.0])
 MODELS = {  # Output per day, and the daily chance to wear by one level.
-    "city": (10.0, 0.25),
-    "farm": (4.0, 0.2),
-    "village": (1.0, 0.15),
+    "city": (10.0, 0.6),
+    "farm": (4.0, 0.5),
+    "village": (1.0, 0.4),
 }
-BUDGETS = {"city": 0.1, "farm": 0.1, "village": 0.1}
+BUDGETS = dict.fromkeys(MODELS, 0.05)
 
 
 def kernel(wear):
-    """[action, state, next state]. A service makes a pump as good as new nine times in ten."""
+    """[action, state, next state]. A service makes a pump as good as new seven times in ten."""
     passive = (1 - wear) * np.eye(4) + wear * np.eye(4)[[1, 2, 3, 3]]
-    active = 0.9 * np.eye(4)[[0, 0, 0, 0]] + 0.1 * np.eye(4)
+    active = 0.7 * np.eye(4)[[0, 0, 0, 0]] + 0.3 * np.eye(4)
     return np.stack([passive, active])
 
 
 def log_rows(days=300, pumps_per_model=4, seed=0):
-    """The crew of the past chose at random, and served each pump on one day in five."""
+    """The crew of the past chose at random, and served each pump on one day in three."""
     rng = np.random.default_rng(seed)
     for model, (output, wear) in MODELS.items():
         moves = kernel(wear)
         for number in range(1, pumps_per_model + 1):
             state = 0
             for day in range(days):
-                action = int(rng.random() < 0.2)
+                action = int(rng.random() < 1 / 3)
                 water = round(output * EFFICIENCY[state] * rng.uniform(0.9, 1.1), 2)
                 yield f"{model}-{number}", model, day, STATES[state], action, water, int(state == 3)
                 state = np.searchsorted(moves[action, state].cumsum(), rng.random())

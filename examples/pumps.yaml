@@ -1,7 +1,7 @@
 # The three pump models of make_data.py. Fields beside `arms` hold for every arm.
 version: 1
 states: [good, worn, failing, broken]
-budget: 0.1 # A pump may be broken on one day in ten.
+budget: 0.05 # A pump may be broken on one day in twenty.
 penalties:
   passive: [0, 0, 0, 1]
   active: [0, 0, 0, 1]
@@ -10,23 +10,23 @@ arms:
   city:
     transitions:
       passive: # By state; transitions that are left out have probability 0.
-        good: {good: 0.75, worn: 0.25}
-        worn: {worn: 0.75, failing: 0.25}
-        failing: {failing: 0.75, broken: 0.25}
+        good: {good: 0.4, worn: 0.6}
+        worn: {worn: 0.4, failing: 0.6}
+        failing: {failing: 0.4, broken: 0.6}
         broken: {broken: 1}
       active: &service # Or as a matrix, in the order of `states`.
         - [1.0, 0, 0, 0]
-        - [0.9, 0.1, 0, 0]
-        - [0.9, 0, 0.1, 0]
-        - [0.9, 0, 0, 0.1]
+        - [0.7, 0.3, 0, 0]
+        - [0.7, 0, 0.3, 0]
+        - [0.7, 0, 0, 0.3]
     rewards: [10, 8, 5, 0] # One list holds for both actions.
 
   farm:
     transitions:
       passive:
-        good: {good: 0.8, worn: 0.2}
-        worn: {worn: 0.8, failing: 0.2}
-        failing: {failing: 0.8, broken: 0.2}
+        good: {good: 0.5, worn: 0.5}
+        worn: {worn: 0.5, failing: 0.5}
+        failing: {failing: 0.5, broken: 0.5}
         broken: {broken: 1}
       active: *service
     rewards: [4, 3.2, 2, 0]
@@ -34,9 +34,9 @@ arms:
   village:
     transitions:
       passive:
-        good: {good: 0.85, worn: 0.15}
-        worn: {worn: 0.85, failing: 0.15}
-        failing: {failing: 0.85, broken: 0.15}
+        good: {good: 0.6, worn: 0.4}
+        worn: {worn: 0.6, failing: 0.4}
+        failing: {failing: 0.6, broken: 0.4}
         broken: {broken: 1}
       active: *service
     rewards: [1, 0.8, 0.5, 0]

@@ -65,18 +65,23 @@ def source_files(path: StrPath, *, encoding: str | None = None) -> list[Path]:
 def write_arms(arms: Mapping[str, Arm] | Iterable[Arm], path: StrPath) -> None:
     """Store arms as YAML, JSON or NPZ. `read_arms` gives them back bit for bit."""
     target = check_target(path)
-    listed = System(arms, capacity=0).arms
-    name, count = Counter(arm.name for arm in listed).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} arms are named {name!r}; pass a dict, or give each its name")
-    check_sizes(target, {arm.name: arm.size for arm in listed})
+    named = named_arms(arms)
+    check_sizes(target, {name: arm.size for name, arm in named.items()})
     if target.suffix.lower() == ".npz":
-        write_npz({arm.name: arm for arm in listed}, target)
+        write_npz(named, target)
         return
     from pow_core.files.documents import write_document
 
-    described = {arm.name: _describe(arm) for arm in listed}
+    described = {name: _describe(arm) for name, arm in named.items()}
     write_document(target, {"format": FORMAT, "version": VERSION, "arms": described})
+
+
+def named_arms(arms: Mapping[str, Arm] | Iterable[Arm]) -> dict[str, Arm]:
+    listed = System(arms, capacity=0).arms
+    name, count = Counter(arm.name for arm in listed).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{count} arms are named {name!r}; give each its own name")
+    return {arm.name: arm for arm in listed}
 
 
 def check_target(path: StrPath) -> Path:

@@ -77,7 +77,7 @@ def test_a_stored_npz_loads_no_large_library():
 def test_yaml_and_tables_of_the_examples_agree():
     arms = read_arms(EXAMPLES / "pumps.yaml")
     assert content(arms) == content(read_arms(EXAMPLES / "tables"))
-    assert arms["farm"].transitions[:, 1].tolist() == [[0, 0.8, 0.2, 0], [0.9, 0.1, 0, 0]]
+    assert arms["farm"].transitions[:, 1].tolist() == [[0, 0.5, 0.5, 0], [0.7, 0.3, 0, 0]]
 
 
 @pytest.mark.parametrize("suffix", ["npz", "json"])
@@ -171,11 +171,11 @@ def test_a_cut_off_npz(tmp_path):
     ("old", "new", "message"),
     [
         ("version: 1", "version: 2\nnovelty: 1", "line 2: version is '2'"),
-        ("budget: 0.1", "budgte: 0.1", "line 4: unknown key 'budgte'; did you mean 'budget'"),
-        ("budget: 0.1", "budget: 1,234", "line 4: arm 'city': budget: '1,234' is not a number"),
-        ("budget: 0.1", "budget:", "line 10: arm 'city': no budget"),
-        ("worn: 0.25}", "wron: 0.25}", "line 13: .*passive: state 'good': unknown state 'wron'"),
-        ("worn: 0.25}", "worn: 0.35}", "line 10: .*from state 'good' under action 0.*sum to 1.1"),
+        ("budget: 0.05", "budgte: 0.1", "line 4: unknown key 'budgte'; did you mean 'budget'"),
+        ("budget: 0.05", "budget: 1,234", "line 4: arm 'city': budget: '1,234' is not a number"),
+        ("budget: 0.05", "budget:", "line 10: arm 'city': no budget"),
+        ("worn: 0.6}", "wron: 0.6}", "line 13: .*passive: state 'good': unknown state 'wron'"),
+        ("worn: 0.6}", "worn: 0.7}", "line 10: .*from state 'good' under action 0.*sum to 1.1"),
         ("[4, 3.2, 2, 0]", "[4, NA, 2, 0]", "line 32: arm 'farm': rewards: 'NA' is not a number"),
         ("[4, 3.2, 2, 0]", "[4, 3.2, 2]", "line 24: arm 'farm': rewards has shape"),
         ("[1.0, 0, 0, 0]", "[1.0, 0, 0]", "arm 'city': transitions: active: .*rectangular"),
@@ -199,10 +199,10 @@ def tables(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("transitions", "0,worn,0.25", "0,wron,0.25", "line 3: next_state 'wron'.*mean 'worn'"),
-        ("transitions", "0,worn,0.25", "0,good,0.25", "line 3: the same transition as on line 2"),
-        ("transitions", "0,worn,0.25", "0,worn,0.2", "line 2: .* sum to 0.95"),
-        ("transitions", "0,worn,0.25", "0,worn,-0.25", "line 3: the probability -0.25"),
+        ("transitions", "0,worn,0.6", "0,wron,0.6", "line 3: next_state 'wron'.*mean 'worn'"),
+        ("transitions", "0,worn,0.6", "0,good,0.6", "line 3: the same transition as on line 2"),
+        ("transitions", "0,worn,0.6", "0,worn,0.55", "line 2: .* sum to 0.95"),
+        ("transitions", "0,worn,0.6", "0,worn,-0.6", "line 3: the probability -0.6"),
         ("transitions", "city,broken,0,broken,1.0\n", "", "no transitions .* 'broken' under"),
         ("rewards", "city,good,1,10.0,0\n", "", "line 2: .* no row for action 1"),
         ("rewards", "city,good,1", "city,good,passive", "line 3: the same arm, state and action"),
