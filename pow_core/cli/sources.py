@@ -9,7 +9,7 @@ from typing import Any
 from pow_core.cli.options import MU_MAX
 from pow_core.cli.output import tracked
 from pow_core.errors import InputError
-from pow_core.files import read_arms, source_files
+from pow_core.files import fit_arms, read_arms, source_files
 from pow_core.files.arm_fields import stated_budgets
 from pow_core.files.arm_tables import read_budgets
 from pow_core.files.arms import DOCUMENTS, named_arms
@@ -135,7 +135,10 @@ def config_problems(path: str) -> tuple[float, list[Problem]]:
     problems = []
     for setting in tracked(config.settings, "Reading settings"):
         with located(f"{path}: setting {setting.name!r}"):
-            arms = named_arms(source_arms(setting.source))
+            source = setting.source
+            # Unlike a job, which writes a coverage table, fit_arms warns of thin pairs.
+            found = fit_arms(source.pop("log"), **source) if setting.log else source_arms(source)
+            arms = named_arms(found)
         choices = (setting.capacity, setting.mu_max, setting.fill_capacity)
         problems.append(Problem(setting.name, arms, *choices))
     return config.discount, problems

@@ -12,7 +12,7 @@ import numpy as np
 from pow_core.errors import InputError
 from pow_core.files import arm_fields, arm_tables
 from pow_core.files.arm_fields import ARRAYS, FORMAT, MATRICES, VERSION, Budget
-from pow_core.files.cells import to_action, to_number
+from pow_core.files.cells import keyword, to_action, to_number
 from pow_core.files.limits import check_sizes
 from pow_core.files.text import located
 from pow_core.files.yaml_text import Fields, load_yaml, read_document
@@ -119,7 +119,7 @@ def _top_level(path: Path, encoding: str | None) -> Fields:
         # Before the keys, of which a later version may have more.
         with located(_place(path, document, "version")):
             arm_fields.check_version(document.get("version") or 1, VERSION)
-        if document.get("format", FORMAT) != FORMAT:
+        if keyword(str(document.get("format") or FORMAT)) != FORMAT:
             raise InputError(f"{path}: format is {document['format']!r}, not {FORMAT!r}")
     top = _fields(path, str(path), document, (*_FILE_KEYS, *_ARM_KEYS))
     if "tables" in top:

@@ -99,6 +99,8 @@ def _checked_bytes(archive: zipfile.ZipFile, name: str, info: zipfile.ZipInfo) -
             f"{name} holds Python objects, which could run code if read; "
             "save it as an array of numbers or of str"
         )
+    if dtype.kind not in "biufSU":
+        raise InputError(f"{name} has entries of type {dtype}, not real numbers or text")
     if name.upper() in ("TRANSITIONS", "P0", "P1") and len(shape) > 1 and shape[-1] > MAX_STATES:
         raise InputError(f"{name} has shape {shape}; the limit is {MAX_STATES:,} states")
     if math.prod(shape) * dtype.itemsize > info.file_size:

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import warnings
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -14,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pow_core.errors import InputError
-from pow_core.files.cells import clean, label, to_action, to_number
+from pow_core.files.cells import clean, label, likeness, to_action, to_number
 from pow_core.files.csv_rows import Batch, CsvFile, Progress
+from pow_core.files.text import InputWarning
 from pow_core.model.checks import Floats, Ints
 from pow_core.model.limits import MAX_MAGNITUDE
 
@@ -47,6 +49,15 @@ class Table:
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def warn_of_twins(self, what: str, names: list[str]) -> None:
+        seen: dict[object, str] = {}
+        for name in names:
+            twin = seen.setdefault(likeness(name), name)
+            if twin != name:
+                message = f"{self.path}: {twin!r} and {name!r} are taken as two different {what}"
+                warnings.warn(message, InputWarning, stacklevel=2)
+                return
 
     def actions(self) -> NDArray[np.uint8]:
         column = self.labels["action"]

@@ -102,6 +102,7 @@ def _read_csv(path: Path) -> dict[str, StoredIndex]:
     with located(path):
         for version in table.labels["version"].names:
             check_version(version, VERSION)
+    table.warn_of_twins("arms", table.labels["arm"].names)
     names, states = table.labels["arm"].tolist(), table.labels["state"].tolist()
     refuse_repeats(table, zip(names, states, strict=True), "arm and state")
     rows: dict[str, list[int]] = {}

@@ -1,18 +1,17 @@
 """From the rows of a log to counts and means for each type of arm."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pow_core.errors import InputError
-from pow_core.files.cells import keyword, label, likeness, natural_order
+from pow_core.files.cells import keyword, label, natural_order
 from pow_core.files.csv_columns import Codes, Labels, Table, read_table
 from pow_core.files.limits import check_arm_count, check_sizes
-from pow_core.files.text import InputWarning
 from pow_core.model.checks import Floats, Ints, check_choice, suggestion
 
 COLUMNS = ("arm", "step", "state", "action", "reward", "penalty", "next_state")
@@ -116,7 +115,7 @@ def _sorted_labels(column: Labels) -> Labels:
 def _arm_types(table: Table, arms: Labels, types: Types) -> Labels:
     """The type of each arm, as a column with one row per arm."""
     if types is None:
-        _warn_of_twins(table, "arms", arms.names)
+        table.warn_of_twins("arms", arms.names)
         return Labels(arms.names, np.arange(len(arms.names), dtype=np.int32))
     if isinstance(types, str):
         column = _sorted_labels(table.labels["type"])
@@ -147,7 +146,7 @@ def _states(table: Table) -> tuple[Labels, Codes | None]:
     """The states of the rows, and their next states in the same codes if the log has them."""
     column, stated = table.labels["state"], table.labels.get("next_state")
     if stated is None:
-        _warn_of_twins(table, "states", column.names)
+        table.warn_of_twins("states", column.names)
         return _sorted_labels(column), None
     known = set(column.names)
 
@@ -159,22 +158,12 @@ def _states(table: Table) -> tuple[Labels, Codes | None]:
     targets = [resolve(name) for name in stated.names]
     extra = sorted(set(targets) - known - {""})
     states = _sorted_labels(Labels(column.names + extra, column.codes))
-    _warn_of_twins(table, "states", states.names)
+    table.warn_of_twins("states", states.names)
     position = {"": _UNKNOWN} | {name: code for code, name in enumerate(states.names)}
     return states, np.array([position[name] for name in targets], np.int32)[stated.codes]
 
 
-def _warn_of_twins(table: Table, what: str, names: list[str]) -> None:
-    seen: dict[object, str] = {}
-    for name in names:
-        twin = seen.setdefault(likeness(name), name)
-        if twin != name:
-            message = f"{table.path}: {twin!r} and {name!r} are taken as two different {what}"
-            warnings.warn(message, InputWarning, stacklevel=2)
-            return
-
-
-def _timeline(table: Table, arms: Labels, kinds: Labels) -> tuple[Ints, Any]:
+def _timeline(table: Table, arms: Labels, kinds: Labels) -> tuple[Ints, NDArray[np.bool_]]:
     """The rows ordered by type, arm and step, and whether each is followed by its next step."""
     steps = table.numbers.pop("step")
     wrong = np.flatnonzero((steps != np.round(steps)) | (np.abs(steps) >= 2**53))

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -84,10 +83,9 @@ def _load_json(path: Path, text: str, as_text: bool) -> object:
                     raise fail(token.start(), f"nested deeper than the limit of {MAX_NESTING}")
             elif token[0] in ("]", "}"):
                 del open_keys[-1:]
+            elif re.search("[\ud800-\udfff]", key := _unquoted(token[1])):
+                raise fail(token.start(), "a \\u escape gives only half of a character")
             elif token[2] and open_keys:
-                key = token[1][1:-1]
-                with suppress(json.JSONDecodeError):  # Reported below, with its position.
-                    key = json.loads(token[1])
                 first = open_keys[-1].setdefault(key, token.start())
                 if first != token.start():
                     cause = f"the key {token[1]} is already on line {_line_of(text, first)}"
@@ -96,6 +94,13 @@ def _load_json(path: Path, text: str, as_text: bool) -> object:
         return json.loads(text, parse_float=number, parse_int=number)
     except json.JSONDecodeError as error:
         raise fail(error.pos, f"not valid JSON: {error.msg} (column {error.colno})") from None
+
+
+def _unquoted(string: str) -> str:
+    try:
+        return str(json.loads(string))
+    except json.JSONDecodeError:
+        return string  # Parsing the whole file reports it, with its position.
 
 
 def _plain(text: str) -> object:

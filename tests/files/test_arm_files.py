@@ -133,6 +133,7 @@ def test_with_three_states_the_shape_tells_the_order(tmp_path):
         ({"order": "ASS"}, {"order": "SAS"}, "says order ASS, but SAS"),
         ({"penalty": G}, {}, "did you mean 'penalties'"),
         ({"names": np.array([{}])}, {}, "Python objects"),
+        ({"names": np.zeros(1, "f8,f8")}, {}, "not real numbers or text"),
         ({"version": 2}, {}, "newer pow-core"),
         ({"budget": [1, 2, 3]}, {}, r"budget has shape \(3,\)"),
         ({"rewards": ["a", "b"]}, {}, "real numbers"),

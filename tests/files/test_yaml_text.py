@@ -84,9 +84,10 @@ CHAINED_ALIASES = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for
         ("a.json", "[" * 5000 + "]" * 5000, "nested deeper"),
         ("a.yaml", CHAINED_ALIASES, "nested deeper"),
         ("a.yaml", MANY_ALIASES, "with its aliases"),
+        ("a.json", '["\\ud83d"]', "half of a character"),
         ("a.yaml", "", "empty"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals(load, name, text, message):
     with pytest.raises(InputError, match=f"{name}.*{message}"):
