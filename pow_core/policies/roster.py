@@ -105,6 +105,6 @@ class Roster:
             tables = tuple(kind.table for kind in self._kinds)
             control.retable(Policy(control.policy.rule, tables, control.policy.fill_capacity))
         new = open_accounts(control.tables, np.array(types, np.int64), np.array(budgets))
-        control.reseat(Accounts._make(np.append(*pair) for pair in zip(old, new, strict=True)))
+        control.reseat(Accounts._make(np.append(old[i], new[i]) for i in range(len(old))))
         self._seated = np.concatenate([self._seated[staying], np.fromiter(self._joining, np.int64)])
         self._joining, self._leaving = {}, []

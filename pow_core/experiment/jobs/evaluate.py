@@ -1,0 +1,38 @@
+"""Learned policies against exact POW, on the same random numbers and without exploration."""
+
+from collections.abc import Iterable
+
+from pow_core.experiment.jobs.systems import load_system
+from pow_core.experiment.records import Evaluation, Indices, Row, Training
+from pow_core.policies import index_policy
+from pow_core.simulation import simulate
+from pow_core.storage import StrPath
+
+# Config seeds lie below this, so no policy is evaluated on the luck that it was trained on.
+_FRESH_SEEDS = 2**62
+
+
+def evaluate(
+    arms: StrPath, indices: StrPath, trainings: Iterable[StrPath], parameters: Row, target: StrPath
+) -> None:
+    system, steps = load_system(arms, parameters), parameters["evaluation_steps"]
+    tables = Indices.load(indices).tables("pow")
+    exact_policy = index_policy(tables, fill_capacity=parameters["fill_capacity"])
+    rows = []
+    for training in map(Training.load, trainings):
+        seed = training.parameters["seed"]
+        exact = simulate(system, exact_policy, steps, _FRESH_SEEDS + seed)
+        for step in training.snapshot_steps:
+            learned = simulate(system, training.policy(step), steps, _FRESH_SEEDS + seed)
+            rows.append(
+                {
+                    "learner": training.parameters["learner"],
+                    "seed": seed,
+                    "step": step,
+                    "reward": learned.reward,
+                    "violation": learned.violation,
+                    "pow_reward": exact.reward,
+                    "pow_violation": exact.violation,
+                }
+            )
+    Evaluation(parameters=parameters | {"N": len(system.arms)}, rows=rows).save(target)

@@ -1,0 +1,100 @@
+# The checked config, and helpers that the rules share.
+
+import os
+
+from pow_core.experiment.study import SLUG, Study
+
+study = Study.for_workflow(config, workflow.configfiles)
+path = study.path
+
+ROOT_SNAKEFILE = os.path.join(
+    workflow.current_basedir.get_path_or_uri(secret_free=True), "..", "..", "Snakefile"
+)
+
+PAGE_TABLES = ["claims", "bounds", *(["learning"] if study.learned else []), "summary", "arms"]
+PLANNING_FIGURES = ["scaling", "tradeoff", "indices"]
+LEARNING_FIGURES = ["learning", "learned_indices"]
+if any(name.startswith("deeppow") for name in study.config.learning.learners):
+    LEARNING_FIGURES.append("learned_prices")
+
+
+wildcard_constraints:
+    setting=SLUG,
+    policy=SLUG,
+    learner=r"\w+",
+    copies=r"\d+",
+    seed=r"\d+",
+
+
+def one_of(slugs):
+    """A wildcard constraint; without any slug it matches nothing."""
+    return "|".join(slugs) or "(?!)"
+
+
+def memory(kind):
+    return lambda wildcards, attempt: study.cost(kind, wildcards).mem_mb(attempt)
+
+
+def minutes(kind):
+    return lambda wildcards, attempt: study.cost(kind, wildcards).runtime(attempt)
+
+
+def table(name, file, caption=None):
+    """An output under tables/, shown in the report if it has a caption."""
+    if caption is None:
+        return path("tables", file)
+    return report(
+        path("tables", file),
+        caption=f"../report/{caption}.rst",
+        category="Tables",
+        labels={"table": name},
+    )
+
+
+def figure(name):
+    """A figure's PNG, which the report files under its scenario and setting."""
+    return report(
+        path("figures", "{setting}", f"{name}.png"),
+        caption=f"../report/{name}.rst",
+        category=lambda wildcards: study.report_category(wildcards),
+        labels=lambda wildcards: {
+            "setting": study.settings[wildcards.setting].name,
+            "figure": name.replace("_", " "),
+        },
+    )
+
+
+def figure_outputs(names):
+    pdfs = {f"{name}_pdf": path("figures", "{setting}", f"{name}.pdf") for name in names}
+    return {name: figure(name) for name in names} | pdfs
+
+
+def figure_files(settings, names):
+    return [
+        path("figures", setting, f"{name}.{kind}")
+        for setting in settings
+        for name in names
+        for kind in ("png", "pdf")
+    ]
+
+
+def stored_results(learning):
+    """Targets list these too, so that a deleted one is made again and never just missed."""
+    files = [path("arms", f"{key}.npz") for key in study.settings]
+    files += study.plans("indices") + study.plans("bound") + study.runs(*study.settings)
+    return files + (study.trainings(*study.learned) + study.evaluations() if learning else [])
+
+
+def planning_tables():
+    names = ["summary.csv", "bounds.csv", "provenance.json"]
+    return [path("tables", name) for name in names]
+
+
+def all_tables():
+    names = [*(f"{name}.csv" for name in PAGE_TABLES), "tables.html", "provenance.json"]
+    return [path("tables", name) for name in names]
+
+
+def all_figures():
+    planning = figure_files(study.settings, PLANNING_FIGURES)
+    return planning + figure_files(study.learned, LEARNING_FIGURES)

@@ -1,0 +1,48 @@
+# A job per (scenario, N, C, K, seed); the setting fixes the first three.
+
+
+rule simulate:
+    """All built-in policies, on common random numbers."""
+    input:
+        arms=path("arms", "{setting}.npz"),
+        indices=path("plans", "{setting}", "indices.npz"),
+        feedback=study.feedback_file,
+    output:
+        path("runs", "{setting}", "K{copies}", "seed{seed}.npz"),
+    log:
+        path("logs", "simulate/{setting}/K{copies}/seed{seed}.log"),
+    benchmark:
+        path("benchmarks", "simulate/{setting}/K{copies}/seed{seed}.tsv")
+    conda:
+        "../envs/python.yaml"
+    resources:
+        mem_mb=memory("simulate"),
+        runtime=minutes("simulate"),
+    params:
+        parameters=study.run_parameters,
+        code=study.code("experiment.jobs.simulate"),
+    script:
+        "../scripts/simulate.py"
+
+
+rule simulate_own:
+    """A user's policy, on the same random numbers. Editing it reruns only these jobs."""
+    input:
+        arms=path("arms", "{setting}.npz"),
+        source=lambda wildcards: study.policy_files[wildcards.policy],
+    output:
+        path("runs", "{setting}", "own", "{policy}", "K{copies}", "seed{seed}.npz"),
+    log:
+        path("logs", "simulate_own/{setting}/{policy}/K{copies}/seed{seed}.log"),
+    benchmark:
+        path("benchmarks", "simulate_own/{setting}/{policy}/K{copies}/seed{seed}.tsv")
+    conda:
+        "../envs/python.yaml"
+    resources:
+        mem_mb=memory("simulate_own"),
+        runtime=minutes("simulate_own"),
+    params:
+        parameters=study.own_run_parameters,
+        code=study.code("experiment.jobs.simulate"),
+    script:
+        "../scripts/simulate_own.py"

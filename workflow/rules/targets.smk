@@ -1,0 +1,57 @@
+# What can be asked for by name.
+
+
+rule all:
+    """Every table and figure."""
+    default_target: True
+    input:
+        all_tables(),
+        all_figures(),
+        stored_results(learning=True),
+    localrule: True
+
+
+rule tables:
+    """Only the tables."""
+    input:
+        all_tables(),
+        stored_results(learning=True),
+    localrule: True
+
+
+rule figures:
+    """Only the figures."""
+    input:
+        all_figures(),
+        stored_results(learning=True),
+    localrule: True
+
+
+rule planning:
+    """The tables and figures that need no training, and so no torch."""
+    input:
+        planning_tables(),
+        path("tables", "planning_claims.csv"),
+        figure_files(study.settings, PLANNING_FIGURES),
+        stored_results(learning=False),
+    localrule: True
+
+
+rule repair:
+    """Set damaged results aside, so that the next run makes them again."""
+    output:
+        temp(touch(path("logs", "repair.done"))),
+    log:
+        path("logs", "repair.log"),
+    benchmark:
+        path("benchmarks", "repair.tsv")
+    localrule: True
+    conda:
+        "../envs/python.yaml"
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        results=lambda wildcards: study.root,
+    script:
+        "../scripts/repair.py"

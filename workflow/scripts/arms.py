@@ -1,0 +1,13 @@
+"""Rules arms and fit."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.experiment.jobs.arms import make_arms
+
+    make_arms(snakemake.params.source, snakemake.output.arms, snakemake.output.get("coverage"))

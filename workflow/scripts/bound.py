@@ -1,0 +1,18 @@
+"""Rule bound."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.experiment.jobs.bound import compute_bound
+
+    compute_bound(
+        snakemake.input.arms,
+        snakemake.input.indices,
+        snakemake.params.parameters,
+        snakemake.output[0],
+    )

@@ -1,0 +1,18 @@
+"""Rule claims."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.reporting.claims import write_claims
+
+    write_claims(
+        snakemake.input.runs,
+        snakemake.input.bounds,
+        snakemake.input.evaluations,
+        dict(snakemake.output.items()),
+    )

@@ -1,0 +1,13 @@
+"""Rule indices."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.experiment.jobs.indices import compute_indices
+
+    compute_indices(snakemake.input.arms, snakemake.params.parameters, snakemake.output[0])

@@ -1,0 +1,13 @@
+"""Rule learning_tables."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.reporting.learning_tables import write_learning_tables
+
+    write_learning_tables(snakemake.input, dict(snakemake.output.items()))

@@ -1,0 +1,19 @@
+"""Rule planning_figures."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.reporting.planning_figures import draw_planning
+
+    draw_planning(
+        snakemake.input.runs,
+        snakemake.input.indices,
+        snakemake.input.bound,
+        snakemake.params.options,
+        snakemake.output,
+    )

@@ -1,0 +1,13 @@
+"""Rule run_tables."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.reporting.run_tables import write_run_tables
+
+    write_run_tables(snakemake.input.runs, snakemake.input.bounds, dict(snakemake.output.items()))

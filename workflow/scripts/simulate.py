@@ -1,0 +1,19 @@
+"""Rule simulate."""
+
+from typing import TYPE_CHECKING
+
+from pow_core.experiment.jobs.logs import job_log
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job_log(snakemake.log[0]):
+    from pow_core.experiment.jobs.simulate import simulate_builtin
+
+    simulate_builtin(
+        snakemake.input.arms,
+        snakemake.input.indices,
+        next(iter(snakemake.input.feedback), None),
+        snakemake.params.parameters,
+        snakemake.output[0],
+    )
