@@ -71,7 +71,8 @@ def save_record(
     arrays: Mapping[str, NDArray[Any]],
 ) -> None:
     """Store JSON-compatible ``meta`` and numeric ``arrays`` as format ``kind``."""
-    header = {"format": kind, "version": version, "package_version": __version__, "meta": meta}
+    header: dict[str, Any] = {"format": kind, "version": version, "package_version": __version__}
+    header |= {"meta": meta, "arrays": list(arrays)}
     members = {_HEADER: np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays}
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in members.items():
@@ -86,6 +87,9 @@ def load_record(path: StrPath, kind: str, version: int) -> Record:
         arrays = _read_members(path)
         header = json.loads(arrays.pop(_HEADER).tobytes())
         found = header["format"]
+        # The archive's own table of contents has no checksum.
+        if missing := set(header.get("arrays", ())) - arrays.keys():
+            raise ValueError(f"{min(missing)} is missing")
         record = Record(int(header["version"]), header["package_version"], header["meta"], arrays)
     except OSError as error:
         raise InputError(f"{path}: cannot read the {kind} file: {error.strerror}") from error

@@ -19,6 +19,8 @@ def train(
     result_file = Path(target)
     digest = hashlib.sha256(identity).hexdigest()[:16]
     checkpoint = result_file.with_name(f"{result_file.stem}.checkpoint-{digest}.npz")
+    if checkpoint.exists():
+        print(f"Resuming from {checkpoint}")
     result = learn(
         load_system(arms, parameters),
         parameters["learner"],

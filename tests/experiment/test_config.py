@@ -1,0 +1,150 @@
+import re
+
+import pytest
+import yaml
+
+from pow_core import InputError
+from pow_core.experiment.config import check_config, load_config, workflow_config
+from pow_core.experiment.plugins import load_plugin, plugin_files
+from pow_core.experiment.scaffold import create_study, workflow_root
+from pow_core.experiment.schema import Config, Section
+from pow_core.experiment.study import SLUG, Study, slug
+from pow_core.scenarios import SETTINGS
+
+CONFIGS = workflow_root() / "config"
+OWN = {"name": "x", "capacity": 1}
+
+
+def test_the_default_file_spells_out_the_schemas_defaults():
+    config = load_config(CONFIGS / "config.yaml")
+    assert [setting.name for setting in config.settings] == list(SETTINGS)
+    assert config == Config(settings=[setting.model_dump() for setting in config.settings])
+
+
+def test_the_paper_config_has_the_papers_protocol():
+    study = Study(load_config(CONFIGS / "paper.yaml"))
+    assert len(study.runs(*study.settings)) == 980
+    learning = study.config.learning
+    assert (learning.steps, len(learning.seeds), learning.copies) == (400_000, 20, 10)
+
+
+def test_every_key_is_documented():
+    manual = (CONFIGS / "README.md").read_text()
+    keys = {key for section in Section.__subclasses__() for key in section.model_fields}
+    assert {key for key in keys if not re.search(rf"`{key}`|\b{key}:", manual)} == set()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"solvr": "lp"}, "my.yaml: unknown key 'solvr'; did you mean 'solver'?"),
+        ({"discount": 1}, "discount: discount must be strictly between 0 and 1"),
+        ({"version": 2}, "version: must be 1, not 2"),
+        ({"settings": ["sensing4"]}, "did you mean 'sensing_4'?"),
+        ({"settings": ["sensing_4", "sensing_4"]}, "'sensing_4' is listed 2 times"),
+        ({"settings": [{"name": "sensing_4", "lern": True}]}, "did you mean 'learn'?"),
+        ({"settings": [{"name": "sensing_4", "capacity": 5}]}, "above the number of arms, 4"),
+        (
+            {"settings": [{"name": "sensing_4", "parameters": {"max_ag": 3}}]},
+            "did you mean 'max_age'?",
+        ),
+        (
+            {"settings": [{"name": "sensing_4", "parameters": {"success": [0.5]}}]},
+            "one value per arm",
+        ),
+        (
+            {"settings": [{"name": "sensing_4", "parameters": {"max_age": 10**9}}]},
+            "above the limit",
+        ),
+        (
+            {"settings": [{"name": "x", "arms": "a.yaml"}]},
+            "settings[0].capacity: this key is required",
+        ),
+        ({"settings": [OWN | {"arms": "a.yaml", "log": "l.csv"}]}, "exactly one of"),
+        ({"settings": [OWN | {"arms": "a.yaml", "types": "kind"}]}, "types does not apply"),
+        ({"settings": [OWN | {"log": "l.csv"}]}, "a log needs a budget"),
+        ({"settings": [OWN | {"log": "l.csv", "budget": "half"}]}, "budget: must be a number"),
+        (
+            {"simulation": {"copies": [1, 0]}},
+            "simulation.copies[1]: must be greater than or equal to 1",
+        ),
+        ({"simulation": {"steps": True}}, "simulation.steps: must be a number, not true"),
+        ({"simulation": {"seeds": [1, 1]}}, "1 is listed 2 times"),
+        ({"simulation": {"seeds": 10**12}}, "a count from 1 to 200,000"),
+        ({"simulation": {"seeds": 100_000}}, "300,000 jobs; the limit is 200,000"),
+        ({"simulation": {"policies": ["dp"]}}, "did you mean 'dpp'?"),
+        (
+            {"simulation": {"own_policies": [{"name": "POW", "callable": "a.py:f"}]}},
+            "'pow' is listed 2",
+        ),
+        ({"simulation": {"own_policies": [{"name": "a", "callable": "a.py"}]}}, "file.py:function"),
+        ({"learning": {"deep": {"hiden_units": 3}}}, "did you mean 'hidden_units'?"),
+        ({"learning": {"deep": {"hidden_units": 0}}}, "hidden_units must be at least 1"),
+    ],
+)
+def test_a_mistake_names_its_file_key_and_cause(change, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        check_config({"settings": ["sensing_4"]} | change, "my.yaml")
+
+
+def test_names_and_numbers_survive_snakemakes_reader(tmp_path):
+    file = tmp_path / "c.yaml"
+    file.write_text(
+        "settings:\n- {name: no, log: l.csv, capacity: 1, budget: {01: 1e-3, on: inf}}\n"
+        "simulation: {steps: 7, seeds: 2}\n"
+    )
+    merged = yaml.safe_load(file.read_text())
+    merged["simulation"]["seeds"] = "3"  # as --config delivers it
+    config = workflow_config(merged, [file])
+    assert (config.settings[0].name, config.settings[0].budget) == (
+        "no",
+        {"01": 1e-3, "on": float("inf")},
+    )
+    assert (config.simulation.steps, config.simulation.seeds) == (7, [0, 1, 2])
+
+
+def test_a_duplicate_key_is_an_error(tmp_path):
+    file = tmp_path / "c.yaml"
+    file.write_text("settings: [sensing_4]\nsolver: lp\nsolver: path\n")
+    with pytest.raises(InputError, match=r"c\.yaml, line 3"):
+        workflow_config(yaml.safe_load(file.read_text()), [file])
+
+
+def test_slugs_are_safe_and_distinct():
+    names = ["a b", "a/b", "a-b", "../a", "$(a)", "é", "e", "日本", "-rf", "{x}", "a" * 200, "a\n"]
+    assert len({slug(name) for name in names}) == len(names)
+    assert all(re.fullmatch(SLUG, slug(name)) for name in names)
+
+
+def test_a_plugin_in_a_package_is_found_without_running_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    package = tmp_path / "my_lab"
+    package.mkdir()
+    (package / "__init__.py").write_text("open('ran', 'w').close()\n")
+    (package / "rules.py").write_text("from .tools import TWO\ndef make(): return TWO\n")
+    (package / "tools.py").write_text("TWO = 2\n")
+    (package / "unused.py").touch()
+    assert {file.name for file in plugin_files("my_lab.rules:make")} == {
+        "__init__.py",
+        "rules.py",
+        "tools.py",
+    }
+    assert not (tmp_path / "ran").exists()
+    assert load_plugin("my_lab.rules:make")() == 2
+    with pytest.raises(InputError, match="did you mean 'make'"):
+        load_plugin("my_lab.rules:mak")
+    with pytest.raises(InputError, match="no Python module"):
+        plugin_files("my_lab.missing:make")
+
+
+def test_a_study_folder_loses_nothing(tmp_path):
+    create_study(tmp_path)
+    (tmp_path / "Snakefile").write_text("mine")
+    (tmp_path / "config" / "config.yaml").write_text("my config")
+    with pytest.raises(InputError, match="already exists"):
+        create_study(tmp_path)
+    create_study(tmp_path, refresh=True)
+    assert (tmp_path / "Snakefile.bak").read_text() == "mine"
+    assert (tmp_path / "Snakefile").read_bytes() == (workflow_root() / "Snakefile").read_bytes()
+    assert (tmp_path / "config" / "config.yaml").read_text() == "my config"
