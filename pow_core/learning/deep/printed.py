@@ -1,0 +1,135 @@
+"""Algorithm 1 of the paper, as printed. Shapes have N types and B transitions."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pow_core.learning.checkpoint import LiveArrays, Resumable
+from pow_core.learning.deep.networks import (
+    Network,
+    TargetNetwork,
+    open_device,
+    require_finite,
+    stacked_features,
+    tensor,
+)
+from pow_core.learning.deep.replay import UniformReplay
+from pow_core.learning.learner import Task
+from pow_core.learning.options import Hyperparameters
+from pow_core.model.checks import Floats
+
+HEADROOM = 1.25
+"""M stays this far above the largest learned index."""
+
+
+class PrintedActorCritic:
+    """The index actor w(s), the μ actor u(λ), and the critic Z(s, a, λ, μ) with its target."""
+
+    def __init__(self, task: Task, options: Hyperparameters, random: np.random.Generator) -> None:
+        self._task, self._options, self._random = task, options, random
+        self._device = device = open_device(options.device)
+        self.replay = UniformReplay(task.layout, options.replay_size)
+        self._features = tensor(stacked_features(task.layout), device)
+        types, width, size = self._features.shape
+        self.index_actor = Network(types, options.widths(width, 1), random, device)
+        self.price_actor = Network(types, options.widths(1, 1), random, device)
+        self.critic = Network(types, options.widths(width + 3, 1), random, device)
+        self.target = TargetNetwork(self.critic)
+        budgets = task.layout.budgets[:, None, None]
+        self._budgets = np.where(np.isfinite(budgets), budgets, 0.0)
+        self._mu_most = task.mu_max * np.isfinite(budgets)
+        self._mu_least = -self._mu_most if options.signed_mu else 0.0 * self._mu_most
+        self._mu_range = tensor([self._mu_least, self._mu_most], device)
+        self._real = np.arange(size) < np.array(task.layout.sizes)[:, None]
+        self._indices = np.zeros((types, size))
+        self._stakes = np.zeros((types, 1, 1))
+        self.parts: dict[str, Resumable] = {
+            "replay": self.replay.state,
+            "index_actor": self.index_actor.state,
+            "price_actor": self.price_actor.state,
+            "critic": self.critic.state,
+            "target": self.target.state,
+            "progress": LiveArrays(indices=self._indices, stakes=self._stakes),
+        }
+
+    def update(self) -> bool:
+        """Train on one batch. The indices always change."""
+        options, device = self._options, self._device
+        batch = self.replay.draw(options.batch_size, self._random)
+        states, actions, rewards, penalties, next_states = batch
+        stakes = np.ptp(rewards, axis=2) + self._mu_most[:, 0] * np.ptp(penalties, axis=2)
+        np.maximum(self._stakes, stakes[..., None], out=self._stakes)
+        lam = self._random.uniform(-1, 1, states.shape) * self._price_range()
+        mu = self._random.uniform(self._mu_least, self._mu_most, states.shape)
+        gains = rewards - lam * actions - mu * (penalties - self._budgets)
+        action, price, penalty_price, gain = tensor([actions, lam, mu, gains], device)
+        here, there = self._look_up(states), self._look_up(next_states)
+
+        slope = index_slope(self.index_actor(here), lambda w: self.action_values(here, w))
+        self.index_actor.descend(-slope, options.actor_rate)
+        self.price_actor.descend(self.price_slope(here, price), options.actor_rate)
+
+        ahead = _both_actions(self.target, there, price, penalty_price).amax(1, keepdim=True)
+        errors = self.critic(torch.cat([here, action, price, penalty_price], 1))
+        errors -= gain + self._task.discount * ahead
+        require_finite("the critic's loss", errors)
+        self.critic.descend(errors / options.batch_size, options.critic_rate)
+        self.target.follow(options.target_rate)
+
+        indices = self.index_actor(self._features)
+        require_finite("the index", indices)
+        self._indices[:] = indices[:, 0].cpu().numpy() * self._real
+        return True
+
+    def action_values(self, features: Tensor, price: Tensor) -> Tensor:
+        """Z(s, a, λ, u(λ)) for both actions, shape (N, 2, B)."""
+        return _both_actions(self.critic, features, price, self._penalty_price(price)[0])
+
+    def price_slope(self, features: Tensor, price: Tensor) -> Tensor:
+        """The slope of the mean of K = max Z(s, ·, λ, u(λ)) in the μ actor's raw output."""
+        penalty_price, stretch = self._penalty_price(price)
+        values = _both_actions(self.critic, features, price, penalty_price)
+        active = (values[:, 1:] > values[:, :1]).to(values.dtype)
+        slopes = self.critic.input_slope(torch.cat([1 - active, active], 2))
+        return slopes[:, -1].view_as(values).sum(1, keepdim=True) * stretch / price.shape[2]
+
+    def indices(self) -> Floats:
+        """w(s), shape (N, S)."""
+        return self._indices
+
+    def penalty_prices(self, count: int) -> Floats:
+        """λ and u(λ), shape (N, count, 2)."""
+        price = tensor(np.linspace(-1, 1, count) * self._price_range(), self._device)
+        prices = torch.cat([price, self._penalty_price(price)[0]], 1)
+        return prices.mT.cpu().numpy().astype(np.float64)
+
+    def _price_range(self) -> Floats:
+        """M, which the paper leaves open: from the stakes of one step to those of all steps."""
+        learned = HEADROOM * np.abs(self._indices).max(axis=1)[:, None, None]
+        return np.asarray(np.clip(learned, self._stakes, self._stakes / (1 - self._task.discount)))
+
+    def _penalty_price(self, price: Tensor) -> tuple[Tensor, Tensor]:
+        """u(λ), and its slope in the μ actor's raw output."""
+        least, most = self._mu_range
+        share = self.price_actor(price).sigmoid_()
+        return torch.lerp(least, most, share), (most - least) * share * (1 - share)
+
+    def _look_up(self, states: Floats) -> Tensor:
+        places = torch.from_numpy(states.astype(np.int64)).to(self._device)
+        return self._features.gather(2, places.expand(-1, self._features.shape[1], -1))
+
+
+def index_slope(indices: Tensor, action_values: Callable[[Tensor], Tensor]) -> Tensor:
+    """Theorem 2: the slope of J in each of ``indices`` (N, 1, B), averaged over the batch."""
+    values = action_values(indices)
+    return (values[:, 1:] - values[:, :1]) / indices.shape[2]
+
+
+def _both_actions(
+    critic: Callable[[Tensor], Tensor], features: Tensor, price: Tensor, penalty_price: Tensor
+) -> Tensor:
+    inputs = torch.cat([features, torch.zeros_like(price), price, penalty_price], 1).repeat(1, 1, 2)
+    inputs[:, -3, price.shape[2] :] = 1.0
+    return critic(inputs).view(len(inputs), 2, -1)

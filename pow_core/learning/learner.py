@@ -1,0 +1,87 @@
+"""What the training loop and a learner know of each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pow_core.model.checks import Floats, Ints
+from pow_core.policies import Policy
+
+Arrays = dict[str, NDArray[Any]]
+Actions = NDArray[np.uint8]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """All that is known of an environment before its first step: N types and their arms."""
+
+    features: tuple[Floats, ...]
+    """Per type, shape (S, F)."""
+    initial: tuple[Floats, ...]
+    """α per type, shape (S,)."""
+    budgets: Floats
+    """B per type; ``inf`` for none."""
+    arm_types: Ints
+    """The type of each arm."""
+    capacity: int
+    """How many of all the arms can be served in a step."""
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of states of each type."""
+        return [len(features) for features in self.features]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What a learner is asked to do: the checked arguments of `learn`."""
+
+    layout: Layout
+    learner: str
+    steps: int
+    seed: int
+    discount: float
+    mu_max: float
+    fill_capacity: bool
+
+
+class Transition(NamedTuple):
+    """One step of all arms. Each array is checked, C-ordered and has one entry per arm."""
+
+    states: Ints
+    actions: Actions
+    rewards: Floats
+    penalties: Floats
+    next_states: Ints
+
+
+class Learner(Protocol):
+    """A learner is built as ``Class(task, options)``, with its dataclass of options.
+
+    The loop calls `act` and then `observe` once per step. The other methods may be called
+    between any two steps, and must not change how the run goes on.
+    """
+
+    def act(self, states: Ints) -> Actions:
+        """The action of each arm, exploration included; at most ``capacity`` of them are 1."""
+
+    def observe(self, transition: Transition) -> None:
+        """Learn from a step. Raises FloatingPointError if the learner has diverged."""
+
+    def policy(self) -> Policy:
+        """The present policy, without exploration."""
+
+    def indices(self) -> tuple[Floats, ...]:
+        """The present index of each type, shape (S,)."""
+
+    def penalty_prices(self) -> tuple[Floats, ...] | None:
+        """Per type, shape (G, 2): λ and the learned μ*(λ). None if the learner has no μ."""
+
+    def snapshot(self) -> Arrays:
+        """Everything that changes from step to step, as numeric arrays."""
+
+    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
+        """Go on exactly as the learner that gave ``snapshot`` would; this one is newly built."""
