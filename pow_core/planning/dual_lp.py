@@ -1,83 +1,57 @@
 """LP-Dual-Arm-n as one persistent Pyomo model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import NDArray
 
 from pow_core.model.checks import Floats
-from pow_core.planning.highs import PersistentLP, dot
+from pow_core.planning.highs import SMALLEST_COEFFICIENT, PersistentLP, dot
 from pow_core.planning.problem import ArmProblem
 
-
-@dataclass(frozen=True)
-class DualSolution:
-    values: Floats
-    """v, shape (S,)."""
-    penalty_price: float
-    """μ."""
-    occupancy: Floats
-    """The multipliers x of the Bellman constraints, shape (S, 2): discounted visits."""
+_SIZE = 1000.0
+"""HiGHS's tolerances are absolute, so the values and their multipliers are scaled to this size."""
 
 
 class DualArmLP:
-    """min α·v + μB/(1−β) over 0 ≤ μ ≤ U and v ≥ r − λa − μg + βPv, for any λ."""
+    """min α·v + μB/(1−β) over 0 ≤ μ ≤ U and v ≥ r − λa − μg + βPv, for any λ and B."""
 
     def __init__(self, problem: ArmProblem) -> None:
-        self.problem = problem
-        size = len(problem.initial)
+        self._discount, self._mu_max = problem.discount, problem.mu_max
         model = self._model = pyo.ConcreteModel()
         model.activation_price = pyo.Param(mutable=True, initialize=0.0)
         model.budget = pyo.Param(mutable=True, initialize=0.0)
-        model.spread = pyo.Param(mutable=True, initialize=0.0)
-        model.mu_low = pyo.Param(mutable=True, initialize=0.0)
-        model.mu_high = pyo.Param(mutable=True, initialize=0.0)
-        model.value = pyo.Var(range(size))
-        model.mu = pyo.Var(bounds=(model.mu_low, model.mu_high))
-        # λ is a variable held in place, so that moving it changes one bound and not S rows.
+        model.scale = pyo.Param(mutable=True, initialize=1.0)
+        model.value = pyo.Var(range(problem.size))
+        model.mu = pyo.Var(bounds=(0.0, problem.mu_max * model.scale))
+        # These variables are held in place, so that moving one changes a bound and not S rows.
         model.price = pyo.Var(bounds=(model.activation_price, model.activation_price))
+        model.unit = pyo.Var(bounds=(model.scale, model.scale))
         values = list(model.value.values())
         self._variables = [*values, model.mu]
         model.bellman = pyo.ConstraintList()
-        for state, action in np.ndindex(size, 2):
+        for state, action in np.ndindex(problem.size, 2):
             row = -problem.discount * problem.transitions[action, state]
-            row[state] += 1
-            row = np.append(row, [problem.penalties[state, action], action])
-            model.bellman.add(
-                dot(row, [*self._variables, model.price]) >= problem.rewards[state, action]
-            )
-        self._constraints = list(model.bellman.values())
-        objective = dot(problem.initial, values) + model.budget * model.mu
-        if not problem.full_support:
-            objective += model.spread * dot(np.full(size, 1 / size), values)
-        model.objective = pyo.Objective(expr=objective)
+            # HiGHS would drop these itself, and their probability would leak out of the chain.
+            row[row >= -SMALLEST_COEFFICIENT] = 0.0
+            row[state] += 1 - problem.discount - row.sum()
+            payoffs = [problem.penalties[state, action], action, -problem.rewards[state, action]]
+            slack = dot(np.append(row, payoffs), [*self._variables, model.price, model.unit])
+            model.bellman.add(slack >= 0)
+        weights = _SIZE * (1 - problem.discount) * problem.initial
+        model.objective = pyo.Objective(expr=dot(weights, values) + model.budget * model.mu)
         self._lp = PersistentLP(model)
 
-    def solve(self, activation_price: float, budget_shift: float = 0.0) -> DualSolution:
-        """The optimum at λ, with the budget moved by ``budget_shift``."""
-        self._model.budget = (self.problem.budget + budget_shift) / (1 - self.problem.discount)
-        return self._solve(activation_price, 0.0, self.problem.mu_max, spread=0.0)
+    def solve(self, activation_price: float, budget: float) -> tuple[Floats, float]:
+        """The optimal v, shape (S,), and μ."""
+        try:
+            return self._solve(activation_price, budget, 1 + abs(activation_price))
+        except ArithmeticError:  # v is far larger than λ suggests if μ sits at a large U
+            return self._solve(activation_price, budget, 1 + abs(activation_price) + self._mu_max)
 
-    def solve_bellman(self, activation_price: float, penalty_price: float) -> DualSolution:
-        """The optimal value of every state at (λ, μ), also of those that α never reaches."""
-        return self._solve(activation_price, penalty_price, penalty_price, spread=1.0)
-
-    def _solve(self, price: float, mu_low: float, mu_high: float, spread: float) -> DualSolution:
-        model = self._model
-        model.activation_price, model.spread = price, spread
-        model.mu_low, model.mu_high = mu_low, mu_high
+    def _solve(self, activation_price: float, budget: float, unit: float) -> tuple[Floats, float]:
+        scale = _SIZE * (1 - self._discount) / unit
+        self._model.scale, self._model.activation_price = scale, scale * activation_price
+        self._model.budget = _SIZE * budget
         if not self._lp.solve():
             raise ArithmeticError("HiGHS found LP-Dual-Arm-n infeasible, which it never is")
-        solution = self._lp.values(self._variables)
-        occupancy = self._lp.duals(self._constraints).reshape(-1, 2)
-        return DualSolution(solution[:-1], float(solution[-1]), occupancy)
-
-    def active_states(self, price: float, penalty_price: float) -> NDArray[np.bool_]:
-        """Where activation is optimal at (λ, μ), ties included."""
-        problem = self.problem
-        values = self.solve_bellman(price, penalty_price).values
-        worth = problem.rewards - penalty_price * problem.penalties
-        worth += problem.discount * (problem.transitions @ values).T
-        noise = 1e-12 * max(np.abs(values).max(), 1 / (1 - problem.discount))
-        return np.asarray(worth[:, 1] - price - worth[:, 0] >= -noise)
+        solution = self._lp.values(self._variables) / scale
+        return solution[:-1], float(solution[-1])

@@ -4,6 +4,8 @@ import warnings
 
 from pow_core.model import Arm, InputError
 from pow_core.model.checks import check_choice, check_discount, check_number
+from pow_core.model.limits import MAX_MAGNITUDE
+from pow_core.planning.price_path import Solver, index_by
 from pow_core.planning.problem import ArmProblem
 from pow_core.planning.result import IndexResult, NotIndexableWarning
 
@@ -37,15 +39,26 @@ def solve_index(arm: Arm, discount: float, mu_max: float, solver: str) -> IndexR
     if not isinstance(arm, Arm):
         raise InputError(f"arm must be an Arm, not a {type(arm).__name__}")
     check_choice("solver", solver, SOLVERS)
-    problem = ArmProblem.of(arm, check_discount(discount), check_number("mu_max", mu_max, 0))
+    discount, mu_max = check_discount(discount), check_number("mu_max", mu_max, 0, MAX_MAGNITUDE)
+    problem = ArmProblem.of(arm, discount, mu_max)
+    try:
+        return problem.in_arm_units(index_by(_solver(solver, problem)))
+    except ArithmeticError as error:
+        raise InputError(
+            f"arm {arm.name!r}: discount {discount!r} with mu_max {mu_max:g} needs more precision "
+            f"than solver {solver!r} has ({error}); try a less extreme value or the other solver"
+        ) from error
+
+
+def _solver(name: str, problem: ArmProblem) -> Solver:
     # Each solver loads a large library that the other does without.
-    if solver == "path":
-        from pow_core.planning.path import path_index
+    if name == "path":
+        from pow_core.planning.path import PathSolver
 
-        return problem.in_arm_units(path_index(problem))
-    from pow_core.planning.lp_search import lp_index
+        return PathSolver(problem)
+    from pow_core.planning.lp_search import LPSearch
 
-    return problem.in_arm_units(lp_index(problem))
+    return LPSearch(problem)
 
 
 def _warned(arm: Arm, result: IndexResult) -> IndexResult:

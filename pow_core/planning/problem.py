@@ -1,9 +1,9 @@
 """The Dual-Arm-n problem in units that make solver tolerances mean the same for every arm."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pow_core.model import Arm
 from pow_core.model.checks import Floats
@@ -11,6 +11,12 @@ from pow_core.planning.result import IndexResult, PassiveInterval
 
 BUDGET_TOLERANCE = 1e-9
 """A budget that is met to within this share of the penalty's range is met exactly."""
+
+NOISE = 1e-12
+"""The rounding error allowed for in an advantage, as a share of the terms that it sums."""
+
+_LARGEST_MU = 1e6
+"""If U·g outweighs r by more than this, the unit follows U·g, and r spans less than [0, 1]."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,10 @@ class ArmProblem:
     def of(cls, arm: Arm, discount: float, mu_max: float) -> "ArmProblem":
         penalty_unit = float(np.ptp(arm.penalties)) or 1.0
         budget = (arm.budget - arm.penalties.min()) / penalty_unit
-        if math.isinf(budget) or arm.budget > arm.penalties.max():
+        if arm.budget > arm.penalties.max():
             budget, mu_max = 1.0, 0.0
-        reward_unit = float(np.ptp(arm.rewards)) or mu_max * penalty_unit or 1.0
+        heaviest = mu_max * penalty_unit
+        reward_unit = max(float(np.ptp(arm.rewards)) or heaviest, heaviest / _LARGEST_MU) or 1.0
         return cls(
             transitions=arm.transitions,
             rewards=(arm.rewards - arm.rewards.min()) / reward_unit,
@@ -48,14 +55,25 @@ class ArmProblem:
         )
 
     @property
-    def full_support(self) -> bool:
-        """Whether α gives every state enough weight for the dual value to feel its action."""
-        return bool(self.initial.min() * len(self.initial) > 0.1)
+    def size(self) -> int:
+        return len(self.initial)
 
     @property
     def price_limit(self) -> float:
         """Above this λ every state is passive, and below its negative every state is active."""
         return (1 + self.mu_max) / (1 - self.discount) + 1
+
+    def evaluation_matrix(self, active: NDArray[np.bool_]) -> Floats:
+        """I − β(Pπ − 1αᵀ) for the policy π that activates the states in ``active``.
+
+        Solving it for a payoff gives the values up to a constant, and their mean under α is the
+        payoff per step. Unlike I − βPπ it lacks the eigenvalue 1 − β, which costs digits.
+        """
+        matrix = np.where(active[:, None], self.transitions[1], self.transitions[0])
+        matrix -= self.initial
+        matrix *= -self.discount
+        matrix.flat[:: self.size + 1] += 1
+        return matrix
 
     def in_arm_units(self, result: IndexResult) -> IndexResult:
         unit = self.reward_unit

@@ -16,16 +16,13 @@ from scipy.linalg import blas, lapack
 
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats, Ints
-from pow_core.planning.problem import ArmProblem
+from pow_core.planning.problem import NOISE, ArmProblem
 
 REWARD, WORK, PENALTY, PROBE = range(4)
 """The payoffs: r, the action a, g, and one whose true advantage is zero under every policy."""
 
-NOISE = 1e-12
-"""The rounding error allowed for in an advantage, as a share of the terms that it sums."""
-
 _DRIFT = 0.03
-"""The share of that allowance which the probe may show before X is factorised afresh."""
+"""The share of `NOISE` which the probe may show before X is factorised afresh."""
 
 _BLOCK = 48
 
@@ -50,7 +47,7 @@ class Factoriser:
 
     def __init__(self, problem: ArmProblem) -> None:
         self._problem = problem
-        size = len(problem.initial)
+        size = problem.size
         # Adding z − βPz to a payoff changes no advantage, whatever the potential z.
         potential = np.sin(np.arange(1.0, size + 1) ** 2) / 2
         self._payoffs = np.zeros((4, 2, size))
@@ -61,7 +58,7 @@ class Factoriser:
         self._payoffs[PROBE] -= (1 - problem.discount) * (problem.initial @ potential)
 
     def all_active(self) -> Tableau:
-        size = len(self._problem.initial)
+        size = self._problem.size
         tableau = Tableau(
             active=np.ones(size, dtype=np.bool_),
             advantages=np.empty((4, size + 1)),
@@ -88,12 +85,7 @@ class Factoriser:
     def _factorise(self, tableau: Tableau) -> None:
         problem = self._problem
         passive, active = problem.transitions
-        # Taking α from each row of Pπ leaves X as it is, as the rows of P1 − P0 sum to zero.
-        # It removes the eigenvalue 1 − β, and so the loss of digits as β nears 1.
-        system = np.where(tableau.active[:, None], active, passive)
-        system -= problem.initial
-        system *= -problem.discount
-        system.flat[:: len(system) + 1] += 1
+        system = problem.evaluation_matrix(tableau.active)
         sides = np.empty(tableau.matrix.shape[::-1])
         np.subtract(active, passive, out=sides[:-1])
         sides[:-1] *= problem.discount

@@ -18,10 +18,7 @@ from numpy.typing import NDArray
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats
 from pow_core.planning.path.tableau import PENALTY, REWARD, WORK, Tableau, penalty_after, switch
-
-END, INTERCEPT, SLOPE, BLUR, END_MU = range(5)
-"""The columns of a table of stretches: μ = intercept + slope·λ up to λ = end, where μ is
-end_mu. The blur bounds the rounding error of the slope, and relatively of the intercept."""
+from pow_core.planning.price_path import BLUR, END, INTERCEPT, SLOPE
 
 CURSOR = np.dtype(
     [
@@ -46,7 +43,7 @@ class Log(NamedTuple):
     switches: Floats
     """Rows (λ, state) at which that changed."""
     steps: Floats
-    """A table of stretches, with one row for each step."""
+    """The path, with one row for each step."""
 
 
 class _Line(NamedTuple):
@@ -111,7 +108,8 @@ def _current_line(tableau: Tableau, stretches: Floats, cursor: Any) -> tuple[_Li
     """The line to walk along, and the distances on it of the cursor and of its end."""
     if cursor.mixed < 0:
         stretch = stretches[cursor.stretch]
-        line = _line_where(stretch[INTERCEPT], -stretch[SLOPE], 1.0, stretch[BLUR])
+        line = _line_where(stretch[INTERCEPT], -stretch[SLOPE], 1.0, 0.0)
+        line = _Line(line.price, line.mu, line.run, line.rise, stretch[BLUR] * line.run**2)
         return line, (cursor.price - line.price) / line.run, (stretch[END] - line.price) / line.run
     state = cursor.mixed
     # Activation raises the penalty if the policy that activates is the one over the budget.
@@ -185,8 +183,8 @@ def _move(tableau: Tableau, line: _Line, distance: float, cursor: Any, log: Log)
                 cursor.switches += 1
     cursor.price, cursor.mu = price, line.mu + distance * line.rise
     step = log.steps[cursor.steps]
-    step[END], step[END_MU] = cursor.price, cursor.mu
-    step[SLOPE], step[BLUR] = line.rise / line.run, line.blur / line.run
+    step[END], step[SLOPE] = cursor.price, line.rise / line.run
+    step[BLUR] = line.blur / line.run**2
     step[INTERCEPT] = line.mu - step[SLOPE] * line.price
     cursor.steps += 1
 
