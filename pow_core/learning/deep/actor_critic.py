@@ -39,7 +39,7 @@ CRITIC_CLIP, PRICE_CLIP, INDEX_CLIP = 0.1, 0.05, 0.5
 """The errors beyond which each network's gradient grows no further, as in Huber's loss."""
 OVERSHOOT = 0.1
 """How far the μ actor's output may pass 0 and U before it is pulled back."""
-MARGIN, RANGE_RATE = 0.5, 0.01
+MARGIN, RANGE_RATE = 0.5, 0.02
 """The sampled levels of λ follow the indices at this rate, and reach this far beyond them."""
 TIE = 1.0
 QUORUM = 0.4

@@ -6,7 +6,7 @@ from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from pow_core.learning.deep.networks import LiveTensors, scaled_features, tensor
-from pow_core.learning.deep.pooling import pooling_matrix, similarity
+from pow_core.learning.deep.pooling import pooling_matrices, similarity
 from pow_core.learning.deep.replay import PairReplay
 from pow_core.learning.learner import Task
 from pow_core.model.checks import Floats
@@ -102,11 +102,10 @@ class Experience:
         means, variances = self._replay.moments(examples)
         counts = self._replay.stored
         pooling = np.zeros(self.pooling.shape)
-        for number, action in np.ndindex(counts.shape[:2]):
-            size = len(kernel := self._kernels[number])
-            pairs = number, action, slice(size)
-            matrix = pooling_matrix(kernel, counts[pairs], means[pairs], variances[pairs])
-            pooling[number, action, :size, :size] = matrix
+        for number, kernel in enumerate(self._kernels):
+            size = len(kernel)
+            observed = (table[number, :, :size] for table in (counts, means, variances))
+            pooling[number, :, :size, :size] = pooling_matrices(kernel, *observed)
         return pooling
 
 

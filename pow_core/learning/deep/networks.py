@@ -20,6 +20,7 @@ from pow_core.learning.learner import Arrays, Layout
 from pow_core.model import InputError
 from pow_core.model.checks import Floats
 
+MOMENTUM = 0.5
 LEAK = 0.1
 """The slope of the hidden units below 0. Without it, all can die for a state, for good."""
 
@@ -157,7 +158,7 @@ class Network:
             [self._steps],
             fused=True,
             amsgrad=False,
-            beta1=0.9,
+            beta1=MOMENTUM,
             beta2=0.999,
             lr=rate,
             weight_decay=0.0,

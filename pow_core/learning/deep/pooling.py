@@ -18,6 +18,7 @@ ROUGHNESS = (1e-5, 3e-3, 1.0)
 """Candidates for the variance that each state has to itself, relative to the same."""
 EVIDENCE = 4.0
 """How much lower −2·log likelihood must be for the next rougher candidate to win."""
+COV=10.
 FEW = 30
 """The transitions from which a state's own variance counts for half."""
 AMPLITUDES = np.logspace(-5, 5, 21)
@@ -29,6 +30,19 @@ def similarity(features: Floats) -> Floats:
     distance = cdist(features, features) * np.sqrt(5) / 2
     smooth = (1 + distance + distance**2 / 3) * np.exp(-distance)
     return np.asarray(smooth + TREND * (1 + features @ features.T / 4))
+
+
+def pooling_matrices(kernel: Floats, counts: Ints, means: Floats, variances: Floats) -> Floats:
+    """`pooling_matrix` for both actions; each argument but the first has them as a new first axis.
+
+    Where activation can fail, its target follows every kink of the passive one, so that one is a
+    further feature.
+    """
+    passive = pooling_matrix(kernel, counts[0], means[0], variances[0])
+    shape = passive @ means[0]
+    shape = (shape - shape.mean(axis=0)) / (shape.std(axis=0) + 1e-6)
+    kernel = kernel + COV * shape @ shape.T / shape.shape[1]
+    return np.stack([passive, pooling_matrix(kernel, counts[1], means[1], variances[1])])
 
 
 def pooling_matrix(kernel: Floats, counts: Ints, means: Floats, variances: Floats) -> Floats:
@@ -49,10 +63,10 @@ def pooling_matrix(kernel: Floats, counts: Ints, means: Floats, variances: Float
     shares = counts / counts.sum()
     centred = means - shares @ means
     trust = counts / (counts + FEW)
-    noise = trust @ variances / trust.sum() + 1e-6 * (centred**2).mean(axis=0) + 1e-30
-    # A state's own variance takes over from the common one as its transitions mount.
+    noise = variances.max(axis=0) + 1e-6 * (centred**2).mean(axis=0) + 1e-30
+    # A state's own variance takes over from the largest one as its transitions mount.
     relative = trust * (variances / noise).mean(axis=1) + 1 - trust
-    roots = np.sqrt(counts / np.maximum(relative, 0.1))
+    roots = np.sqrt(counts / relative)
     scaled = roots[:, None] * centred / np.sqrt(noise)
     best = np.inf
     for rank, roughness in enumerate(ROUGHNESS):
