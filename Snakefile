@@ -19,3 +19,13 @@ include: "workflow/rules/learn.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
+
+
+rule all:
+    """Every table and figure."""
+    default_target: True
+    input:
+        all_tables(),
+        all_figures(),
+        stored_results(learning=True),
+    localrule: True

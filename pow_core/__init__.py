@@ -12,6 +12,8 @@ from pow_core.version import __version__
 if TYPE_CHECKING:
     from pow_core.errors import InputError
     from pow_core.files import fit_arms, read_arms, write_arms
+    from pow_core.files.indices import read_indices
+    from pow_core.files.text import InputWarning
     from pow_core.learning import Environment, LearnResult, learn
     from pow_core.model import Arm, System
     from pow_core.planning.fluid import FluidBound, fluid_bound
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "errors": ["InputError"],
     "files": ["fit_arms", "read_arms", "write_arms"],
+    "files.indices": ["read_indices"],
+    "files.text": ["InputWarning"],
     "learning": ["Environment", "LearnResult", "learn"],
     "model": ["Arm", "System"],
     "planning.fluid": ["FluidBound", "fluid_bound"],
@@ -45,6 +49,7 @@ __all__ = [
     "FluidLimit",
     "IndexResult",
     "InputError",
+    "InputWarning",
     "LearnResult",
     "NotIndexableWarning",
     "Observation",
@@ -64,6 +69,7 @@ __all__ = [
     "make_policy",
     "pow_index",
     "read_arms",
+    "read_indices",
     "regularity_arm",
     "sensing_arm",
     "simulate",

@@ -1,6 +1,6 @@
 """Functions that a config names as ``file.py:function`` or ``package.module:function``.
 
-Naming one is the only way in which the pipeline runs a user's code, and only jobs run it.
+Naming one is the only way in which the pipeline runs a user's code.
 """
 
 import importlib

@@ -16,7 +16,7 @@ from pydantic import (
 
 from pow_core.experiment.records import SWEEP
 from pow_core.learning.options import LEARNERS, DeepOptions
-from pow_core.learning.options import DeepOptions as ModelOptions
+from pow_core.learning.model_based.options import ModelOptions
 from pow_core.model import InputError, System
 from pow_core.model.checks import check_budget, check_choice, check_discount, suggestion
 from pow_core.model.limits import MAX_ARMS, MAX_STEPS
@@ -177,7 +177,7 @@ class SettingConfig(Section):
 
 
 def _numbers(value: Any) -> Any:
-    """A built-in scenario's parameter, with text that spells a number read as that number."""
+    """``value``, with text that spells a number read as that number."""
     if isinstance(value, list):
         return [_numbers(item) for item in value]
     if isinstance(value, str):
@@ -236,7 +236,7 @@ class FiguresConfig(Section):
 
 
 class Config(Section):
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], BeforeValidator(_numbers)] = 1
     results_dir: Annotated[Name, Field(pattern=r"^[^{}\x00-\x1f]*$")] = "results"
     discount: Annotated[Number, AfterValidator(check_discount)] = 0.99
     solver: Annotated[str, _one_of("solver", SOLVERS)] = "lp"

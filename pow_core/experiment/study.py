@@ -152,6 +152,14 @@ class Study:
         jobs = ("arms", "indices", "bound", "feedback", "simulate", "train", "evaluate")
         return {job: self.code(f"experiment.jobs.{job}") for job in jobs}
 
+    def config_json(self) -> str:
+        """The whole config. The report shows it inside a script element, which "<" could end."""
+        return self.config.model_dump_json(exclude_none=True).replace("<", r"\u003c")
+
+    def report_label(self, wildcards: Wildcards) -> str:
+        """The setting's name, with look-alikes for what Snakemake would take as markup."""
+        return self._setting(wildcards).name.translate(str.maketrans("{}<", "｛｝＜"))
+
     def report_category(self, wildcards: Wildcards) -> str:
         scenario = self._setting(wildcards).scenario
         return f"Scenario: {scenario}" if scenario in SCENARIOS else "Own arms"

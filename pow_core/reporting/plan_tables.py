@@ -14,10 +14,10 @@ from pow_core.storage import StrPath, write_text
 def write_plan_tables(
     index_files: Sequence[StrPath],
     bound_files: Sequence[StrPath],
-    coverage_files: Mapping[str, StrPath],
+    coverage_files: Sequence[StrPath | None],
     targets: Mapping[str, StrPath],
 ) -> None:
-    """``coverage_files`` has the coverage table of each setting that was fitted to a log."""
+    """``coverage_files`` has, per setting, its coverage table if it was fitted to a log."""
     plans, bounds = load_all(Indices, index_files), bounds_by_setting(bound_files)
     indices, gaps = [], []
     for plan in plans:
@@ -42,8 +42,8 @@ def write_plan_tables(
         save_csv(table, targets[name])
     notes = [
         f"Setting {setting!r} {note}"
-        for setting, bound in bounds.items()
-        for note in _warnings(bound, coverage_files.get(setting))
+        for (setting, bound), coverage in zip(bounds.items(), coverage_files, strict=True)
+        for note in _warnings(bound, coverage)
     ]
     notes = notes or ["None."]
     write_text(targets["warnings"], "".join(f"- {markdown_text(note)}\n" for note in notes))

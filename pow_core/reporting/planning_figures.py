@@ -110,8 +110,8 @@ def _tradeoff(
 def _label_sweep(panel: Axes, sweep: pd.DataFrame) -> None:
     """The ends of the sweep; dpp_sweep.csv has every point."""
     for row, offset, side in (
-        (sweep.iloc[0], (8, -10), "left"),
-        (sweep.iloc[-1], (-8, 4), "right"),
+        (sweep.iloc[0], (7, -3), "left"),
+        (sweep.iloc[-1], (4, -19), "right"),
     ):
         panel.annotate(
             f"V = {row.tradeoff:g}",
@@ -131,12 +131,14 @@ def _indices(plan: Indices, title: str, options: Options, targets: Targets) -> N
     with style.arm_panels(targets, options, title, list(plan.states)) as (figure, panels):
         for arm, (panel, states) in enumerate(zip(panels, plan.states.values(), strict=False)):
             size = 7 if len(states) <= 15 else 4
+            # Named states need not be in any order, so no line joins a few of them.
+            joined = len(states) > 15 or all(state.isdecimal() for state in states)
             # POW is drawn larger and beneath, so that both show where they agree.
             for (kind, look), scale in zip(looks.items(), (1.25, 0.6), strict=True):
                 sns.lineplot(
                     x=np.arange(len(states)),
                     y=results[kind][arm].indices,
-                    linewidth=0.8,
+                    linewidth=0.8 * joined,
                     markersize=size * scale,
                     markeredgewidth=0,
                     ax=panel,

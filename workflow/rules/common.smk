@@ -58,7 +58,7 @@ def figure(name):
         caption=f"../report/{name}.rst",
         category=lambda wildcards: study.report_category(wildcards),
         labels=lambda wildcards: {
-            "setting": study.settings[wildcards.setting].name,
+            "setting": study.report_label(wildcards),
             "figure": name.replace("_", " "),
         },
     )

@@ -53,7 +53,7 @@ rule plan_tables:
         mem_mb=memory("tables"),
         runtime=minutes("tables"),
     params:
-        logged=lambda wildcards: [study.settings[key].name for key in study.logged],
+        logged=[key in study.logged for key in study.settings],
         code=study.code("reporting.plan_tables"),
     script:
         "../scripts/plan_tables.py"
@@ -124,7 +124,7 @@ rule provenance:
         mem_mb=memory("tables"),
         runtime=minutes("tables"),
     params:
-        config=lambda wildcards: study.config.model_dump_json(exclude_none=True),
+        config=lambda wildcards: study.config_json(),
         code=study.job_hashes(),
     script:
         "../scripts/provenance.py"

@@ -1,14 +1,4 @@
-# What can be asked for by name.
-
-
-rule all:
-    """Every table and figure."""
-    default_target: True
-    input:
-        all_tables(),
-        all_figures(),
-        stored_results(learning=True),
-    localrule: True
+# What can be asked for by name, besides `all`.
 
 
 rule tables:

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 with job_log(snakemake.log[0]):
     from pow_core.reporting.plan_tables import write_plan_tables
 
-    coverage = dict(zip(snakemake.params.logged, snakemake.input.coverage, strict=True))
+    logs = iter(snakemake.input.coverage)
+    coverage = [next(logs) if logged else None for logged in snakemake.params.logged]
     write_plan_tables(
         snakemake.input.indices, snakemake.input.bounds, coverage, dict(snakemake.output.items())
     )

@@ -1,0 +1,101 @@
+"""After a kill, a damaged file or a full disk, the documented restart gives the same tables."""
+
+import os
+import shutil
+import signal
+import time
+
+import pytest
+from studies import TINY, Folder
+
+from pow_core import __version__
+from pow_core.storage import load_record
+
+FULL_DISK = """
+import errno, os
+real = os.fsync
+
+def fsync(descriptor):
+    if "/runs/" in os.readlink(f"/proc/self/fd/{descriptor}"):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    real(descriptor)
+
+os.fsync = fsync
+"""
+RUN = "runs/tiny/K2/seed1.npz"
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("unbroken"), TINY)
+    folder.run()
+    return folder
+
+
+def kill_once_there_is(study, pattern, target):
+    process = study.start("--cores", "1", target)
+    while not any(study.results.glob(pattern)):
+        assert process.poll() is None, process.communicate()[0]
+        time.sleep(0.005)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+
+
+def test_a_kill_in_every_stage_loses_only_the_running_job(unbroken, tmp_path):
+    study = Folder(tmp_path, TINY)
+    # A job's log appears as it starts. Each stage is asked for by name, to fix their order.
+    stages = [
+        ("logs/arms/*.log", "results/arms/tiny.npz"),
+        ("logs/indices/*.log", "results/plans/tiny/indices.npz"),
+        ("logs/simulate/**/*.log", "results/runs/tiny/K2/seed0.npz"),
+        ("training/**/*checkpoint*", "results/training/tiny/deeppow/seed0.npz"),
+        ("logs/tables/runs.log", "tables"),
+        ("logs/figures/*/*.log", "figures"),
+    ]
+    finished = {}
+    for sign, target in stages:
+        kill_once_there_is(study, sign, target)
+        assert not (study.root / target).exists()
+        finished = study.records() | finished
+        study.run("--unlock")
+    study.run()
+    assert study.tables() == unbroken.tables()
+    assert finished.items() <= study.records().items()
+    assert {"arms/tiny.npz", "plans/tiny/indices.npz", "runs/tiny/K2/seed0.npz"} <= finished.keys()
+    assert "Resuming" in (study.results / "logs/train/tiny/deeppow/seed0.log").read_text()
+    assert not any(study.results.rglob("*checkpoint*"))
+
+
+def test_a_truncated_run_and_a_full_disk_are_reported_and_recovered_from(unbroken, tmp_path):
+    study = Folder(shutil.copytree(unbroken.root, tmp_path / "study"))
+    before = study.records()
+    del before[RUN]
+    os.truncate(study.results / RUN, 300)
+    output = study.run("--forcerun", "run_tables", "--", "results/tables/summary.csv", fails=True)
+    assert f"{RUN}: damaged" in output and "repair" in output
+    assert not (study.results / "tables" / "summary.csv").exists()
+    assert RUN in study.run("repair")
+
+    (tmp_path / "sitecustomize.py").write_text(FULL_DISK)
+    output = study.run("tables", fails=True, env={"PYTHONPATH": str(tmp_path)})
+    assert f"No space left on device: 'results/{RUN}'" in output
+    assert not (study.results / RUN).exists() and not any(study.results.rglob("*.tmp"))
+
+    study.run("tables")
+    assert study.tables() == unbroken.tables()
+    assert before.items() <= study.records().items()
+
+
+def test_a_deleted_run_is_made_again(unbroken, tmp_path):
+    study = Folder(shutil.copytree(unbroken.root, tmp_path / "study"))
+    (study.results / RUN).unlink()
+    assert study.pending("tables") == {"simulate": 1, "run_tables": 1, "claims": 1, "page": 1}
+
+
+def test_results_record_their_version_parameters_and_seed(unbroken):
+    for file, kind, seed in ((RUN, "run", 1), ("training/tiny/deeppow/seed0.npz", "training", 0)):
+        record = load_record(unbroken.results / file, kind, 1)
+        parameters = record.meta["parameters"]
+        assert record.package_version == __version__
+        assert (parameters["seed"], parameters["K"], parameters["C"]) == (seed, 2, 1)
+        assert parameters["source"]["parameters"]["success"] == [0.4, 0.9]
