@@ -24,7 +24,6 @@ EXPLORATION_HALF_LIFE = 5_000
 DIRECTION_EVERY = 50
 """Updates between estimates of FaWT's directions."""
 PRICE_POINTS = 101
-REST = 1.0
 
 
 class DeepLearner:
@@ -68,7 +67,7 @@ class DeepLearner:
         step, share = int(self._step), self._options.exploration
         if not self._printed:
             share /= 1 + step / EXPLORATION_HALF_LIFE
-            self._start_rests(step, share * REST)
+            self._start_rests(step, share)
         resting = self._rest_until > step
         if step >= self._options.warmup and self._random.random() >= share:
             return self._control.select(np.where(resting, self._sizes, states))

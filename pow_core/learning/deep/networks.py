@@ -20,7 +20,6 @@ from pow_core.learning.learner import Arrays, Layout
 from pow_core.model import InputError
 from pow_core.model.checks import Floats
 
-MOMENTUM = 0.5
 LEAK = 0.1
 """The slope of the hidden units below 0. Without it, all can die for a state, for good."""
 
@@ -37,6 +36,10 @@ def open_device(name: str) -> torch.device:
 def tensor(values: ArrayLike, device: torch.device) -> Tensor:
     """``values`` in single precision on ``device``."""
     return torch.from_numpy(np.array(values, np.float32, order="C")).to(device)
+
+
+def floats(values: Tensor) -> Floats:
+    return values.cpu().numpy().astype(np.float64)
 
 
 def scaled_features(layout: Layout) -> list[Floats]:
@@ -82,7 +85,8 @@ class LiveTensors:
 class Network:
     """N independent perceptrons, from inputs (N, widths[0], B) to (N, widths[-1], B).
 
-    Weights start uniform in ±1/√(inputs of the layer), times ``output_gain`` in the last layer.
+    Weights start uniform in ±1/√(inputs of the layer), times ``gains`` in the first and the
+    last layer. ``momentum`` is Adam's β₁.
     """
 
     def __init__(
@@ -91,8 +95,10 @@ class Network:
         widths: Sequence[int],
         random: np.random.Generator,
         device: torch.device,
-        output_gain: float = 1.0,
+        gains: tuple[float, float] = (1.0, 1.0),
+        momentum: float = 0.9,
     ) -> None:
+        self._momentum = momentum
         self._shapes = [
             (types, outputs, columns)
             for inputs, outputs in pairwise(widths)
@@ -104,9 +110,11 @@ class Network:
         self.layers = self.split(self.parameters)
         self._layer_gradients = self.split(self.gradient)
         for weight, bias in self.layers:
-            gain = output_gain if weight is self.layers[-1][0] else 1.0
-            weight *= gain / math.sqrt(weight.shape[2])
-            bias *= gain / math.sqrt(weight.shape[2])
+            weight /= math.sqrt(weight.shape[2])
+            bias /= math.sqrt(weight.shape[2])
+        self.layers[0][0].mul_(gains[0])
+        for part in self.layers[-1]:
+            part.mul_(gains[1])
         self._mean = torch.zeros_like(self.parameters)
         self._square = torch.zeros_like(self.parameters)
         self._steps = torch.zeros((), dtype=torch.float32, device=device)
@@ -158,7 +166,7 @@ class Network:
             [self._steps],
             fused=True,
             amsgrad=False,
-            beta1=MOMENTUM,
+            beta1=self._momentum,
             beta2=0.999,
             lr=rate,
             weight_decay=0.0,

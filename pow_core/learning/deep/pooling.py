@@ -18,7 +18,6 @@ ROUGHNESS = (1e-5, 3e-3, 1.0)
 """Candidates for the variance that each state has to itself, relative to the same."""
 EVIDENCE = 4.0
 """How much lower −2·log likelihood must be for the next rougher candidate to win."""
-COV=10.
 FEW = 30
 """The transitions from which a state's own variance counts for half."""
 AMPLITUDES = np.logspace(-5, 5, 21)
@@ -41,7 +40,7 @@ def pooling_matrices(kernel: Floats, counts: Ints, means: Floats, variances: Flo
     passive = pooling_matrix(kernel, counts[0], means[0], variances[0])
     shape = passive @ means[0]
     shape = (shape - shape.mean(axis=0)) / (shape.std(axis=0) + 1e-6)
-    kernel = kernel + COV * shape @ shape.T / shape.shape[1]
+    kernel = kernel + TREND * shape @ shape.T / shape.shape[1]
     return np.stack([passive, pooling_matrix(kernel, counts[1], means[1], variances[1])])
 
 

@@ -10,6 +10,7 @@ from pow_core.learning.checkpoint import LiveArrays, Resumable
 from pow_core.learning.deep.networks import (
     Network,
     TargetNetwork,
+    floats,
     open_device,
     require_finite,
     stacked_features,
@@ -80,7 +81,7 @@ class PrintedActorCritic:
 
         indices = self.index_actor(self._features)
         require_finite("the index", indices)
-        self._indices[:] = indices[:, 0].cpu().numpy() * self._real
+        self._indices[:] = floats(indices[:, 0]) * self._real
         return True
 
     def action_values(self, features: Tensor, price: Tensor) -> Tensor:
@@ -103,7 +104,7 @@ class PrintedActorCritic:
         """λ and u(λ), shape (N, count, 2)."""
         price = tensor(np.linspace(-1, 1, count) * self._price_range(), self._device)
         prices = torch.cat([price, self._penalty_price(price)[0]], 1)
-        return prices.mT.cpu().numpy().astype(np.float64)
+        return floats(prices.mT)
 
     def _price_range(self) -> Floats:
         """M, which the paper leaves open: from the stakes of one step to those of all steps."""
