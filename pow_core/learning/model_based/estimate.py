@@ -94,6 +94,8 @@ def transition_rows(counts: Floats, places: Floats) -> Floats:
     variance = np.maximum(totals * pooled * (1 - pooled), np.finfo(float).tiny)
     scatter = ((counts - totals * pooled) ** 2 / variance).sum(axis=0)
     common = scatter <= chdtri(max(tried - 1, 1), _SIGNIFICANCE)
+    # The test has no power on a rare move from one state, which may be all that is known of it.
+    common &= np.count_nonzero(counts, axis=0) > 1
     own = counts * ~common
     own = own[_nearest(own.any(axis=1), places)]
     own /= np.maximum(own.sum(axis=1, keepdims=True), 1)
