@@ -52,6 +52,7 @@ class Folder:
 
     def start(self, *arguments, env=None, python=sys.executable):
         environment = os.environ | {"PATH": f"{Path(python).parent}:{os.environ['PATH']}"}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # every job would compile its imports
         return subprocess.Popen(
             [python, "-m", "snakemake", *arguments],
             cwd=self.root,

@@ -21,10 +21,15 @@ SMALL = [
 MODULE = """
 from pow_core.experiment.scaffold import workflow_root
 
+SETTINGS = {
+    "results_dir": "pow results",
+    "settings": [{"name": "sensing_4"}],
+    "simulation": {"copies": [1], "seeds": 1, "steps": 100, "policies": ["pow"]},
+}
+
 module pow:
     snakefile: str(workflow_root() / "Snakefile")
-    config: {"results_dir": "pow results", "settings": ["sensing_4"], "solver": "path",
-             "simulation": {"copies": [1], "seeds": 1, "steps": 100, "policies": ["pow"]}}
+    config: SETTINGS
 
 use rule * from pow as pow_*
 """
