@@ -67,7 +67,8 @@ class _Policy:
 
     def piece(self, line: _Line, price: float) -> _Piece:
         """Become optimal at ``price`` on the line, and say how far along it that holds."""
-        reach = 1 + abs(line.intercept)
+        # The rounding error of a gain, as a multiple of that of its slope.
+        reach = (1 + abs(line.intercept)) / (1 + abs(line.slope))
         for _ in range(_MOST_IMPROVEMENTS):
             reward, work, penalty = self._advantages * np.where(self._active, -1.0, 1.0)
             # The gain from the other action is gain + slope·λ.

@@ -39,6 +39,14 @@ def test_enumeration_of_all_policies(kind, solver):
         assert_matches_enumeration(random_arm(kind, 1 + seed % 4, seed), solver)
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_enumeration_where_the_penalty_price_rises_steeply(solver):
+    exact = random_arm("sparse", 5, 308)
+    assert_matches_enumeration(exact, solver)
+    steps = np.diff(solve(exact, solver).price_path, axis=0)
+    assert np.any(steps[:, 1] > 1000 * steps[:, 0])
+
+
 @pytest.mark.parametrize(
     ("solver", "discount", "mu_max"),
     [
