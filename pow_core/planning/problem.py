@@ -69,7 +69,7 @@ class ArmProblem:
         Solving it for a payoff gives the values up to a constant, and their mean under α is the
         payoff per step. Unlike I − βPπ it lacks the eigenvalue 1 − β, which costs digits.
         """
-        matrix = np.where(active[:, None], self.transitions[1], self.transitions[0])
+        matrix: Floats = np.where(active[:, None], self.transitions[1], self.transitions[0])
         matrix -= self.initial
         matrix *= -self.discount
         matrix.flat[:: self.size + 1] += 1

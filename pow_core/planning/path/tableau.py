@@ -132,9 +132,8 @@ def penalty_after(tableau: Tableau, state: int) -> float:
         diagonal += tableau.columns[change, state] * tableau.rows[change, state]
         share += tableau.columns[change, size] * tableau.rows[change, state]
     pivot = (-1.0 if tableau.active[state] else 1.0) - diagonal
-    penalty: float = tableau.advantages[PENALTY, size]
-    penalty += tableau.advantages[PENALTY, state] * share / pivot
-    return penalty
+    penalties = tableau.advantages[PENALTY]
+    return float(penalties[size] + penalties[state] * share / pivot)
 
 
 @helper
