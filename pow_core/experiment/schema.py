@@ -15,8 +15,8 @@ from pydantic import (
 )
 
 from pow_core.experiment.records import SWEEP
-from pow_core.learning.options import LEARNERS, DeepOptions
 from pow_core.learning.model_based.options import ModelOptions
+from pow_core.learning.options import LEARNERS, DeepOptions
 from pow_core.model import InputError, System
 from pow_core.model.checks import check_budget, check_choice, check_discount, suggestion
 from pow_core.model.limits import MAX_ARMS, MAX_STEPS

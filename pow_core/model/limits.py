@@ -13,5 +13,7 @@ MAX_MAGNITUDE = 1e100
 """Size of a reward, penalty or index, so that products and sums of them stay finite."""
 
 RELATIVE_NOISE = 1e-9
-SCALE_NOISE = 1e-11
-"""Two indices are equal within RELATIVE_NOISE of their size plus SCALE_NOISE of the largest."""
+"""Two indices that differ by less than this share of their size are equal."""
+
+ZERO_NOISE = 1e-11
+"""A computed score below this share of its arm's payoffs is zero, so its sign decides nothing."""

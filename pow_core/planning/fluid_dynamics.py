@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pow_core.model import InputError, System
 from pow_core.model.checks import Floats, as_floats
-from pow_core.model.limits import RELATIVE_NOISE, SCALE_NOISE
+from pow_core.model.limits import RELATIVE_NOISE
 from pow_core.model.system import violation
 
 _STEPS = 6_000
@@ -81,13 +81,12 @@ class _Ranking:
     def __init__(self, indices: Floats, capacity: int, fill_capacity: bool) -> None:
         order = np.argsort(-indices)
         ranked = indices[order]
-        noise = SCALE_NOISE * np.abs(indices).max()
-        opens = np.append(True, -np.diff(ranked) > noise + RELATIVE_NOISE * np.abs(ranked[1:]))
+        opens = np.append(True, -np.diff(ranked) > RELATIVE_NOISE * np.abs(ranked[1:]))
         levels = np.cumsum(opens) - 1
         self._members = sparse.csr_array((np.ones(len(order)), (levels, order)))
         self._levels = levels[np.argsort(order)]
-        self._positive = ranked[opens] > noise
-        self._allowed = ((ranked[opens] >= -noise) | fill_capacity)[:, None]
+        self._positive = ranked[opens] > 0
+        self._allowed = ((ranked[opens] >= 0) | fill_capacity)[:, None]
         self._capacity = capacity
 
     def serve(self, shares: Floats) -> Floats:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pow_core.model import Arm
 from pow_core.model.checks import Floats
+from pow_core.model.limits import ZERO_NOISE
 from pow_core.planning.result import IndexResult, PassiveInterval
 
 BUDGET_TOLERANCE = 1e-9
@@ -78,7 +79,7 @@ class ArmProblem:
     def in_arm_units(self, result: IndexResult) -> IndexResult:
         unit = self.reward_unit
         return IndexResult(
-            result.indices * unit,
+            np.where(np.abs(result.indices) < ZERO_NOISE, 0.0, result.indices) * unit,
             tuple(
                 PassiveInterval(gap.state, gap.low * unit, gap.high * unit)
                 for gap in result.passive_intervals

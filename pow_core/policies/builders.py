@@ -14,7 +14,7 @@ from pow_core.model.checks import (
     check_number,
     frozen,
 )
-from pow_core.model.limits import MAX_MAGNITUDE
+from pow_core.model.limits import MAX_MAGNITUDE, ZERO_NOISE
 from pow_core.planning.index import SOLVERS, pow_index, whittle_index
 from pow_core.policies.feedback import feedback_tables
 from pow_core.policies.policy import ArmTable, Policy, Rule
@@ -111,10 +111,11 @@ def activation_effect(arm: Arm, values: Floats) -> Floats:
     It looks one step ahead because activation often changes nothing in the step itself.
     """
     ahead = (arm.transitions[1] - arm.transitions[0]) @ values.mean(axis=1)
-    return np.asarray(values[:, 1] - values[:, 0] + ahead)
+    effect = values[:, 1] - values[:, 0] + ahead
+    return np.where(np.abs(effect) < ZERO_NOISE * np.abs(values).max(), 0.0, effect)
 
 
 def penalty_direction(arm: Arm) -> float:
     """−1 if activation lowers the penalty on average over the states, +1 if it raises it."""
     effect = activation_effect(arm, arm.penalties).mean()
-    return float(np.sign(effect)) if abs(effect) > 1e-12 * np.abs(arm.penalties).max() else 0.0
+    return float(np.sign(effect)) if abs(effect) > ZERO_NOISE * np.abs(arm.penalties).max() else 0.0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats
-from pow_core.model.limits import SCALE_NOISE
+from pow_core.model.limits import RELATIVE_NOISE
 from pow_core.policies.policy import Policy, Rule
 from pow_core.policies.selection import Selection, choose
 
@@ -37,8 +37,6 @@ class Tables(NamedTuple):
     """Shape (N + 1,): where each type's rows begin."""
     floor: float
     """No score below this is served."""
-    noise: float
-    """Scores that differ by less are equal."""
     jump: float
     """Enough to move one arm past all others."""
 
@@ -65,16 +63,14 @@ HISTORY = ("totals", "steps", "backlogs", "bases", "prices")
 def pack(policy: Policy) -> Tables:
     arrays = policy.to_arrays()
     scores = np.ascontiguousarray(arrays["scores"])
-    # DPP's second column is in other units than its score.
-    scale = float(np.abs(scores[:, 0]).max(initial=0.0))
-    jump = 4 * scale or 1.0
+    jump = 4 * float(np.abs(scores).max(initial=0.0)) or 1.0
     if not policy.fill_capacity:
         floor = 0.0
     else:
         floor = -jump / 2 if policy.rule is Rule.FAWT else -math.inf
     constants = np.atleast_2d(arrays["constants"])
     first_cell = np.cumsum([0, *policy.sizes], dtype=np.uint32)
-    return Tables(int(policy.rule), scores, constants, first_cell, floor, SCALE_NOISE * scale, jump)
+    return Tables(int(policy.rule), scores, constants, first_cell, floor, jump)
 
 
 def open_accounts(tables: Tables, types: NDArray[np.integer], budgets: Floats) -> Accounts:
@@ -88,7 +84,7 @@ def open_accounts(tables: Tables, types: NDArray[np.integer], budgets: Floats) -
 
 
 @helper
-def score(tables: Tables, accounts: Accounts, cells: Cells, scores: Floats) -> None:
+def _score(tables: Tables, accounts: Accounts, cells: Cells, scores: Floats) -> None:
     table = tables.scores
     if tables.rule == INDEX:
         for i in range(len(cells)):
@@ -110,6 +106,14 @@ def score(tables: Tables, accounts: Accounts, cells: Cells, scores: Floats) -> N
             column = np.uint32(position)
             left, right = table[cells[i], column], table[cells[i], column + np.uint32(1)]
             scores[i] = stretch * (left + (position - column) * (right - left))
+
+
+@helper
+def act(
+    tables: Tables, accounts: Accounts, cells: Cells, selection: Selection, capacity: int
+) -> None:
+    _score(tables, accounts, cells, selection.scores)
+    choose(selection, capacity, tables.floor, RELATIVE_NOISE)
 
 
 @helper
@@ -162,8 +166,7 @@ def decide(
         if np.uint64(states[i]) >= end - first:
             return i
         cells[i] = first + states[i]
-    score(tables, accounts, cells, selection.scores)
-    choose(selection, capacity, tables.floor, tables.noise)
+    act(tables, accounts, cells, selection, capacity)
     return -1
 
 

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from pow_core.compiled import helper, kernel
 from pow_core.model.checks import Floats
-from pow_core.model.limits import RELATIVE_NOISE
 from pow_core.policies.streams import TIES, Stream, draw_below, new_stream
 
 _FEW = 16
@@ -108,15 +107,15 @@ def kth_largest(scores: Floats, rank: int, guess: float) -> float:
 
 
 @helper
-def admit(selection: Selection, capacity: int, floor: float, noise: float) -> None:
+def admit(selection: Selection, capacity: int, floor: float, tolerance: float) -> None:
     """Serve scores above the threshold and a random sample of those at it, from ``floor`` up."""
     scores, actions, tied = selection.scores, selection.actions, selection.tied
     threshold = selection.threshold[0]
-    if threshold < floor - noise:
+    if threshold < floor:
         for i in range(len(scores)):
-            actions[i] = scores[i] >= floor - noise
+            actions[i] = scores[i] >= floor
         return
-    slack = noise + RELATIVE_NOISE * abs(threshold)
+    slack = tolerance * abs(threshold)
     for i in range(len(scores)):
         actions[i] = scores[i] - threshold > slack
         capacity -= scores[i] - threshold > slack
@@ -133,21 +132,21 @@ def admit(selection: Selection, capacity: int, floor: float, noise: float) -> No
 
 
 @helper
-def choose(selection: Selection, capacity: int, floor: float, noise: float) -> None:
-    """Fill in the actions and the threshold for the scores."""
+def choose(selection: Selection, capacity: int, floor: float, tolerance: float) -> None:
+    """Fill in the actions and the threshold. Scores within a relative ``tolerance`` are equal."""
     capacity = min(capacity, len(selection.scores))
     if capacity == 0:
         for i in range(len(selection.actions)):
             selection.actions[i] = 0
         return
     selection.threshold[0] = kth_largest(selection.scores, capacity, selection.threshold[0])
-    admit(selection, capacity, floor, noise)
+    admit(selection, capacity, floor, tolerance)
 
 
 @kernel
 def choose_by_priority(selection: Selection, capacity: int) -> None:
-    """`choose` for a user's priorities, which may be infinite."""
+    """`choose` for a user's priorities, which may be infinite or carry a large offset."""
     scores = selection.scores
     for i in range(len(scores)):
         scores[i] = -2e300 if scores[i] == -np.inf else min(max(scores[i], -1e300), 1e300)
-    choose(selection, capacity, -1e300, 0.0)
+    choose(selection, capacity, -1e300, 1e-12)

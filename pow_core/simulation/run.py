@@ -11,8 +11,8 @@ from pow_core.model.checks import as_floats, check_integer, frozen
 from pow_core.model.limits import MAX_STEPS
 from pow_core.policies.controller import Controller
 from pow_core.policies.policy import Observation, Policy
-from pow_core.policies.rules import Accounts, Tables, account, score
-from pow_core.policies.selection import Selection, choose, choose_by_priority, new_selection
+from pow_core.policies.rules import Accounts, Tables, account, act
+from pow_core.policies.selection import Selection, choose_by_priority, new_selection
 from pow_core.policies.streams import POLICY, seed_sequence
 from pow_core.simulation.dynamics import Dynamics, Motion, advance
 from pow_core.simulation.metrics import SimulationResult, measure
@@ -75,8 +75,7 @@ def _run(
 ) -> float:
     reward = 0.0
     for _ in range(steps):
-        score(tables, accounts, motion.cells, selection.scores)
-        choose(selection, capacity, tables.floor, tables.noise)
+        act(tables, accounts, motion.cells, selection, capacity)
         reward += advance(dynamics, motion, selection.actions)
         account(tables, accounts, motion.penalties)
     return reward

@@ -125,3 +125,19 @@ def test_bad_steps_are_refused_and_change_nothing():
 def test_a_misspelt_policy_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'whittle'"):
         make_policy("whitle", System([one_state_arm(1)], 1))
+
+
+def test_one_huge_index_does_not_make_the_others_equal():
+    control = controller([1e18, 0.3, 0.2, 0.1, -0.1], 5, 2)
+    assert all(control.select(range(5)).tolist() == [1, 1, 0, 0, 0] for _ in range(20))
+    assert controller([1e18, -0.1], 2, 2, fill=False).select([0, 1]).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("solver", ["lp", "path"])
+def test_an_index_that_is_zero_but_for_rounding_is_zero(solver):
+    rng = np.random.default_rng(4)
+    arm = random_arm(rng, 6)
+    # Under these rewards every policy has the value `worth`, so activation is worth nothing.
+    worth = rng.random(6)
+    idle = arm.replace(rewards=worth[:, None] - 0.99 * (arm.transitions @ worth).T)
+    assert not whittle_index(idle, solver=solver).indices.any()

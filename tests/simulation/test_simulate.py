@@ -130,6 +130,7 @@ def test_infinite_priorities_force_and_forbid_service():
     system = System([one_state_arm(reward) for reward in (1, 10, 100)], 2, 10)
     assert simulate(system, lambda seen: np.repeat([np.inf, -np.inf, -5], 10), 9).reward == 101
     assert simulate(system, lambda seen: np.repeat([-np.inf, 0, -np.inf], 10), 9).reward == 10
+    assert simulate(system, lambda seen: 1e9 + np.repeat([0.3, 0.2, 0.1], 10), 9).reward == 11
 
 
 @pytest.mark.parametrize(
