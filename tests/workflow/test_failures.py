@@ -77,7 +77,8 @@ def test_a_truncated_run_and_a_full_disk_are_reported_and_recovered_from(unbroke
     assert RUN in study.run("repair")
 
     (tmp_path / "sitecustomize.py").write_text(FULL_DISK)
-    output = study.run("tables", fails=True, env={"PYTHONPATH": str(tmp_path)})
+    search = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    output = study.run("tables", fails=True, env={"PYTHONPATH": search})
     assert f"No space left on device: 'results/{RUN}'" in output
     assert not (study.results / RUN).exists() and not any(study.results.rglob("*.tmp"))
 
