@@ -80,8 +80,11 @@ def learn(
             | dataclasses.asdict(hyperparameters),
             {"environment": environment, "learner": agent, "history": history},
         )
-        # Writing at once reveals a path that cannot be written before any time is spent.
-        file.resume() if file.path.exists() else file.save()
+        if file.path.exists():
+            file.resume()
+        else:
+            # This reveals a path that cannot be written before any time is spent.
+            file.save()
     meter = Progress(learner, history.step, task.steps) if progress else None
     try:
         while history.step < task.steps:

@@ -6,7 +6,7 @@ Shapes have N types, S states and B prices. `Experience` explains levels and the
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import interpolate
 
 from pow_core.learning.checkpoint import LiveArrays, Resumable
 from pow_core.learning.deep.experience import Experience
@@ -83,6 +83,7 @@ class ActorCritic:
         if self.price_actor:
             self.parts["price_actor"] = self.price_actor.network.state
 
+    @torch.inference_mode()
     def update(self) -> bool:
         """Train on one batch, and tell whether the indices have changed."""
         experience, options = self.experience, self._options
@@ -118,9 +119,9 @@ class ActorCritic:
         if self.price_actor:
             usage = USAGE_UNIT * start[:, :, 2 * count : 3 * count]
             self.price_actor.descend(usage, options.actor_rate * decay)
-            gaps = break_ties(gaps, experience.unseen, self.price_actor.binding)
 
-        return self.index_actor.ascend(gaps, done, decay, options.actor_rate)
+        binding = self.price_actor.binding if self.price_actor else None
+        return self.index_actor.ascend(gaps, binding, done, decay, options.actor_rate)
 
     def _evaluate(self, prices: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The target critic at the levels of λ, and of ν if there is a μ; shape (N, 1 or 2, B).
@@ -133,14 +134,14 @@ class ActorCritic:
         experience = self.experience
         types, _, size, _ = experience.terms.shape
         count = prices.shape[2]
-        weights = pad(prices.sinh(), (0, 0, 1, 0), value=1.0).mul_(experience.stakes)
-        weights *= weights.square().sum(1, keepdim=True).rsqrt_()
+        weights = torch.cat([torch.ones_like(prices[:, :1]), prices.sinh()], 1)
+        weights *= experience.stakes
+        weights *= (weights * weights).sum(1, keepdim=True).rsqrt_()
         inputs = torch.cat([weights, prices / 2], 1)
         tables = self.target(inputs).view(types, 2, size, -1, count)
         # What the step itself brings, r − λa − μg, is known and need not be learned.
-        tables[:, :, :, 0] += torch.bmm(experience.terms.flatten(1, 2), weights).view(
-            types, 2, size, count
-        )
+        now = torch.bmm(experience.terms.flatten(1, 2), weights)
+        tables[:, :, :, 0].add_(now.view(types, 2, size, count))
         if self.price_actor:
             tables[:, :, :, 1].sub_(experience.terms[..., 2:], alpha=1 / USAGE_UNIT)
         passive, active = tables.unbind(1)
@@ -158,7 +159,7 @@ class ActorCritic:
         if not self.price_actor:
             return None
         experience = self.experience
-        levels = self.index_actor.levels_at(np.linspace(0, 1, count))
+        levels = interpolate(self.index_actor.edges, count, mode="linear", align_corners=True)
         price, net_price = levels.sinh(), self.price_actor(levels).sinh()
         penalty_price = (
             (net_price + experience.coupling * price).relu_().minimum(experience.ceiling)
@@ -166,12 +167,3 @@ class ActorCritic:
         reward, penalty = experience.units
         units = np.column_stack([reward, reward / penalty])[:, None]
         return floats(torch.cat([price, penalty_price], 1).mT) * units
-
-
-def break_ties(gaps: Tensor, unseen: Tensor, binding: Tensor) -> Tensor:
-    """``gaps`` (N, S, B), raised where the budget is ``binding`` until the nearest to 0 is active.
-
-    With 0 < μ* < U some state is exactly indifferent, over a whole stretch of λ, and the index
-    counts it as active. Its learned gap is never exactly 0, so noise would decide its index.
-    """
-    return torch.addcmul(gaps, (gaps.abs() + unseen).amin(1, keepdim=True), binding)

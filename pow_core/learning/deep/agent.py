@@ -1,6 +1,6 @@
 """A deep learner at work: it acts on its indices, explores, and trains its networks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -117,10 +117,13 @@ class DeepLearner:
 
     def _acting_policy(self) -> Policy:
         """`policy` with one more state per type, ranked last, for the arms that rest."""
-        last = -1.5 * np.abs(self.core.indices()).max() or -1.0
-        return self._policy_of(tuple(np.append(row, last) for row in self.indices()))
+        indices, sizes = self.core.indices(), self._task.layout.sizes
+        padded = np.empty((len(sizes), max(sizes) + 1))
+        padded[:, :-1] = indices
+        padded[np.arange(len(sizes)), sizes] = -1.5 * np.abs(indices).max() or -1.0
+        return self._policy_of([row[: size + 1] for row, size in zip(padded, sizes, strict=True)])
 
-    def _policy_of(self, indices: tuple[Floats, ...]) -> Policy:
+    def _policy_of(self, indices: Sequence[Floats]) -> Policy:
         if self._task.learner == "deeptop_fawt":
             return fawt_policy(indices, self._directions, fill_capacity=self._task.fill_capacity)
         return index_policy(indices, fill_capacity=self._task.fill_capacity)

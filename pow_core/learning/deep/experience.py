@@ -61,6 +61,7 @@ class Experience:
         self.pooling = table(2, size, size)
         tables = {k: v for k, v in vars(self).items() if isinstance(v, Tensor)}
         self.state = LiveTensors(tables | {"units": torch.from_numpy(self.units)})
+        self._bags = DRAWS * torch.arange(2 * types * size, dtype=torch.int32, device=device)
 
     def start(self) -> None:
         """Fix the units and κ, to which the networks' weights will refer, and fill the tables."""
@@ -105,8 +106,8 @@ class Experience:
         """``values`` (N, S, B) averaged over a batch of next states, shape (N, 2, S, B)."""
         types, size, _ = values.shape
         batch = torch.from_numpy(self._replay.draw(DRAWS)).to(self._device)
-        sums = embedding_bag(batch, values.flatten(0, 1) / DRAWS, mode="sum")
-        pooled = torch.bmm(self.pooling.flatten(0, 1), sums.view(2 * types, size, -1))
+        sums = embedding_bag(batch.view(-1), values.flatten(0, 1), self._bags, mode="sum")
+        pooled = torch.bmm(self.pooling.flatten(0, 1), sums.view(2 * types, size, -1)).div_(DRAWS)
         # Pooling can extrapolate, and a mean that left the range of the values could diverge.
         least, most = values.amin(1)[:, None, None], values.amax(1)[:, None, None]
         return pooled.view(types, 2, size, -1).clamp_(least, most)

@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import interpolate, pad
 
 from pow_core.learning.deep.experience import LEVEL_LIMIT, Experience
 from pow_core.learning.deep.networks import LiveTensors, Network, require_finite, tensor
@@ -18,8 +19,8 @@ QUORUM = 0.4
 """The share of positive gaps at which a state counts as active. Ties lean to activation."""
 CLIP = 0.5
 """The error, in levels, beyond which the gradient grows no further."""
-MARGIN, SPAN_RATE = 0.5, 0.08
-"""The span of λ reaches this many levels beyond the indices, and follows them at this rate."""
+MARGIN, EDGE_RATE = 0.5, 0.08
+"""The range of λ reaches this many levels beyond the indices, and follows them at this rate."""
 
 
 class IndexActor:
@@ -27,63 +28,75 @@ class IndexActor:
 
     Attributes:
         levels: shape (N, 1, S), the network's output at its last step.
-        span: shape (N, 1, 2), the lowest and the highest level of λ that is sampled.
-        votes: shape (N, S, B), how often the gap was positive in each of B parts of the span.
+        edges: shape (N, 1, B + 1), the levels that cut the sampled range of λ into B parts.
+        votes: shape (N, S, B), how often the gap was positive in each part.
     """
 
     def __init__(
         self, network: Network, features: Floats, experience: Experience, count: int
     ) -> None:
         self.network, self._experience = network, experience
-        self._device = device = network.parameters.device
+        device = network.parameters.device
         types, _, size = features.shape
         one_hot = np.tile(ONE_HOT * np.eye(size), (types, 1, 1))
         self.inputs = tensor(np.concatenate([features, one_hot], axis=1), device)
         self.levels = tensor(np.zeros((types, 1, size)), device)
-        self.span = tensor(np.tile([-1.0, 2.0], (types, 1, 1)), device)
+        self.edges = tensor(np.tile(np.linspace(-1, 2, count + 1), (types, 1, 1)), device)
         self.votes = tensor(np.zeros((types, size, count)), device)
-        self.state = LiveTensors({"levels": self.levels, "span": self.span, "votes": self.votes})
-
-    def levels_at(self, shares: Floats) -> Tensor:
-        """The levels of λ at ``shares`` (B,) of each type's span, shape (N, 1, B)."""
-        return _within(self.span, tensor(shares, self._device))
+        self.state = LiveTensors({"levels": self.levels, "edges": self.edges, "votes": self.votes})
 
     def grid(self, shift: float) -> Tensor:
-        """One level of λ in each part of the span, at ``shift`` of the part's width."""
-        count = self.votes.shape[2]
-        return self.levels_at((np.arange(count) + shift) / count)
+        """One level of λ in each part, at ``shift`` of the part's width; shape (N, 1, B)."""
+        return torch.lerp(self.edges[:, :, :-1], self.edges[:, :, 1:], shift)
 
-    def ascend(self, gaps: Tensor, done: int, decay: float, rate: float) -> bool:
-        """Count the ``gaps`` on a `grid`, and tell whether ``levels`` has changed."""
+    def ascend(
+        self, gaps: Tensor, binding: Tensor | None, done: int, decay: float, rate: float
+    ) -> bool:
+        """Count the ``gaps`` on a `grid`, and tell whether ``levels`` has changed.
+
+        Where the budget is ``binding``, some state is exactly indifferent, over a whole stretch
+        of λ, and the index counts it as active. A learned gap is never exactly 0, so the state
+        whose gap is nearest is taken for it, even if that gap is negative.
+        """
+        if binding is not None:
+            nearest = (gaps.abs() + self._experience.unseen).amin(1, keepdim=True)
+            gaps = torch.addcmul(gaps, nearest, binding)
         self.votes.lerp_((gaps >= 0).to(gaps.dtype), max(VOTE_RATE * decay, 1 / (done + 1)))
         if (done + 1) % DELAY:
             return False
-        aims = best_thresholds(self.votes, self.span)
+        aims = best_thresholds(self.votes, self.edges)
         levels = self.network(self.inputs)
         require_finite("the index", levels)
         self.network.descend((levels - aims.mT).clamp_(-CLIP, CLIP), PACE * rate * decay)
         torch.clamp(levels, -LEVEL_LIMIT, LEVEL_LIMIT, out=self.levels)
-        # Following the network instead of its aims would let it and the span run off together.
-        least = (aims + self._experience.unseen).amin(1, keepdim=True) - MARGIN
-        most = (aims - self._experience.unseen).amax(1, keepdim=True) + MARGIN
-        self.span.lerp_(torch.cat([least, most], 2).clamp_(-LEVEL_LIMIT, LEVEL_LIMIT), SPAN_RATE)
+        # Following the network instead of its aims would let it and the range run off together.
+        wanted = edges_around(aims, self._experience.unseen, self.votes.shape[2])
+        self.edges.lerp_(wanted, EDGE_RATE)
         return True
 
 
-def best_thresholds(votes: Tensor, span: Tensor) -> Tensor:
+def best_thresholds(votes: Tensor, edges: Tensor) -> Tensor:
     """For each state, the threshold that best agrees with the gaps' signs; shape (N, S, 1).
 
     By Theorem 2, J rises with w(s) where the gap at λ = w(s) is positive. The gap is nearly flat
     over a stretch of length U, where steps along it would crawl or stop at a false zero. So its
-    sign is integrated over the whole span, and the threshold is where that integral peaks.
+    sign is integrated over the whole range, and the threshold is where that integral peaks.
     """
     gain, last = (votes - QUORUM).cumsum(2).max(2, keepdim=True)
     parts = (last + 1) * (gain > 0)
     # The two parts beside that edge tell by their shares where exactly the sign changes.
-    padded = torch.cat([torch.ones_like(gain), votes, torch.zeros_like(gain)], 2)
-    position = parts - 1 + padded.gather(2, parts) + padded.gather(2, parts + 1)
-    return _within(span, position / votes.shape[2])
+    widths = edges.diff()
+    active = votes * widths
+    below, above = pad(widths - active, (1, 0)), pad(active, (0, 1))
+    return (edges - below + above).gather(2, parts)
 
 
-def _within(span: Tensor, shares: Tensor) -> Tensor:
-    return torch.lerp(span[:, :, :1], span[:, :, 1:], shares)
+def edges_around(aims: Tensor, unseen: Tensor, count: int) -> Tensor:
+    """Edges of ``count`` parts, shape (N, 1, B + 1): half even, half crowding where ``aims`` do."""
+    least = (aims + unseen).amin(1, keepdim=True) - MARGIN
+    most = (aims - unseen).amax(1, keepdim=True) + MARGIN
+    size = aims.shape[1]
+    even = torch.lerp(least, most, tensor(np.linspace(0, 1, size + 2)[:, None], aims.device))
+    points = torch.cat([even, torch.where(unseen > 0, even[:, 1:-1], aims)], 1).mT.sort().values
+    edges = interpolate(points, count + 1, mode="linear", align_corners=True)
+    return edges.clamp_(-LEVEL_LIMIT, LEVEL_LIMIT)

@@ -14,7 +14,6 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.nn.functional import leaky_relu_
-from torch.optim.adam import adam
 
 from pow_core.learning.learner import Arrays, Layout
 from pow_core.model import InputError
@@ -22,6 +21,8 @@ from pow_core.model.checks import Floats
 
 LEAK = 0.1
 """The slope of the hidden units below 0. Without it, all can die for a state, for good."""
+
+_LEAKY_BACKWARD = torch.ops.aten.leaky_relu_backward.default
 
 
 def open_device(name: str) -> torch.device:
@@ -151,20 +152,21 @@ class Network:
     def _pull_back(self, layer: int, slope: Tensor) -> Tensor:
         slope = torch.bmm(self.layers[layer][0].mT, slope)
         if layer:
-            slope = torch.ops.aten.leaky_relu_backward(slope, self._inputs[layer], LEAK, True)
+            slope = _LEAKY_BACKWARD(slope, self._inputs[layer], LEAK, True)
         return slope
 
     def descend(self, slope: Tensor, rate: float) -> None:
         """One step of Adam down the loss that has ``slope`` at the last call's outputs."""
         self.backward(slope)
-        adam(
+        self._steps += 1
+        # The kernel of torch.optim.Adam(fused=True), whose wrapper takes as long as it does.
+        torch._fused_adam_(
             [self.parameters],
             [self.gradient],
             [self._mean],
             [self._square],
             [],
             [self._steps],
-            fused=True,
             amsgrad=False,
             beta1=self._momentum,
             beta2=0.999,

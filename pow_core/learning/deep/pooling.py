@@ -1,6 +1,6 @@
 """Sharing the critic's noisy targets between similar states, as far as the data bear it out.
 
-An index is decided by action gaps that are a fiftieth of the noise in one transition, so no
+An index is decided by action gaps that are far below the noise in one transition, so no
 state can rely on its own few visits. The targets of one type and action are taken as a Gaussian
 process over the features, and replaced by its posterior mean. The process's amplitude and
 roughness maximise the likelihood of the replayed targets. So deterministic moves are left as they

@@ -55,6 +55,7 @@ class PrintedActorCritic:
             "progress": LiveArrays(indices=self._indices, stakes=self._stakes),
         }
 
+    @torch.inference_mode()
     def update(self) -> bool:
         """Train on one batch. The indices always change."""
         options, device = self._options, self._device

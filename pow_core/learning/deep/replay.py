@@ -9,6 +9,7 @@ from pow_core.learning.learner import Actions, Layout, Transition
 from pow_core.model.checks import Floats, Ints
 
 Queues = NDArray[np.int16]
+Rows = NDArray[np.int32]
 
 
 class PairReplay:
@@ -41,7 +42,7 @@ class PairReplay:
         """The mean reward and the mean penalty, shape (2, N, 2, S); 0 for an untried pair."""
         return self._totals / np.maximum(self.counts, 1)
 
-    def draw(self, number: int) -> Ints:
+    def draw(self, number: int) -> Rows:
         """``number`` next states of each pair, as n·S + s′, shape (N·2·S, number).
 
         Each queue is read round and round, so the errors of successive batches cancel, which
@@ -76,9 +77,9 @@ def _add(
 
 
 @kernel
-def _draw(queues: Queues, stored: Ints, cursors: Ints, number: int) -> Ints:
+def _draw(queues: Queues, stored: Ints, cursors: Ints, number: int) -> Rows:
     types, _, size = stored.shape
-    batch = np.empty((types, 2, size, number), np.int64)
+    batch = np.empty((types, 2, size, number), np.int32)
     for n, a, s in np.ndindex(stored.shape):
         queue, row, length = queues[n, a, s], batch[n, a, s], np.uint64(stored[n, a, s])
         place = np.uint64(cursors[n, a, s])
