@@ -1,0 +1,195 @@
+"""The gradients and the batching, against autograd, finite differences and one type at a time."""
+
+import numpy as np
+import pytest
+import torch
+from learning_samples import task_for
+from samples import random_arm
+
+from pow_core.learning.deep.actor_critic import ActorCritic
+from pow_core.learning.deep.index_actor import best_thresholds, edges_around
+from pow_core.learning.deep.networks import LEAK, Network
+from pow_core.learning.deep.printed import PrintedActorCritic, index_slope
+from pow_core.learning.learner import Transition
+from pow_core.learning.options import DeepOptions
+
+CPU = torch.device("cpu")
+
+
+def autograd_forward(layers, signal):
+    for number, (weight, bias) in enumerate(layers):
+        signal = (
+            weight @ (torch.nn.functional.leaky_relu(signal, LEAK) if number else signal) + bias
+        )
+    return signal
+
+
+def leaves(network, types=slice(None)):
+    return [[part[types].clone().requires_grad_() for part in layer] for layer in network.layers]
+
+
+def test_batched_training_equals_autograd_and_adam_per_type():
+    rng = np.random.default_rng(0)
+    network = Network(3, [4, 16, 16, 2], rng, CPU, momentum=0.5)
+    apart = [leaves(network, number) for number in range(3)]
+    optimisers = [
+        torch.optim.Adam([part for layer in layers for part in layer], 0.01, (0.5, 0.999))
+        for layers in apart
+    ]
+    for _ in range(5):
+        inputs, goals = torch.tensor(rng.normal(size=(3, 6, 7))).float().split([4, 2], dim=1)
+        errors = network(inputs) - goals
+        input_slopes = network.input_slope(errors)
+        network.descend(errors, 0.01)
+        for number, (layers, optimiser) in enumerate(zip(apart, optimisers, strict=True)):
+            own = inputs[number].clone().requires_grad_()
+            optimiser.zero_grad()
+            ((autograd_forward(layers, own) - goals[number]).square().sum() / 2).backward()
+            optimiser.step()
+            torch.testing.assert_close(input_slopes[number], own.grad)
+    for number, layers in enumerate(apart):
+        torch.testing.assert_close(leaves(network, number), layers)
+
+
+class SharedDraws:
+    """A generator that gives all types the same numbers, however many types there are."""
+
+    def __init__(self):
+        self.rng = np.random.default_rng(1)
+
+    def random(self, shape):
+        return np.broadcast_to(self.rng.random(shape[1:]), shape)
+
+    def uniform(self, least, most, shape):
+        if isinstance(shape, int):  # the first weights, which the test overwrites
+            return np.zeros(shape)
+        return least + (most - least) * self.random(shape)
+
+    def standard_t(self, degrees, shape):
+        return np.broadcast_to(self.rng.standard_t(degrees, shape[1:]), shape)
+
+
+def networks(core):
+    actors = [getattr(actor, "network", actor) for actor in (core.index_actor, core.price_actor)]
+    return [core.critic, *filter(None, actors)]
+
+
+@pytest.mark.parametrize("learner", ["deeppow", "deeptop", "deeppow_printed"])
+def test_an_update_of_all_types_equals_the_updates_of_each_alone(learner):
+    rng = np.random.default_rng(0)
+    options = DeepOptions(hidden_units=16, batch_size=8).settled(learner)
+    budgets = [0.4, np.inf, 0.55]
+
+    def build(budgets):
+        task = task_for([4] * len(budgets), budgets, learner)
+        if learner == "deeppow_printed":
+            return PrintedActorCritic(task, options, SharedDraws())
+        return ActorCritic(task, options, SharedDraws(), priced=learner == "deeppow")
+
+    together, apart = build(budgets), [build([budget]) for budget in budgets]
+    for network in networks(together):
+        network.parameters.copy_(torch.tensor(rng.normal(0, 0.2, len(network.parameters))))
+    for number, core in enumerate(apart):
+        for own, shared in zip(networks(core), networks(together), strict=True):
+            for layer, source in zip(own.layers, shared.layers, strict=True):
+                for part, whole in zip(layer, source, strict=True):
+                    part[0] = whole[number]
+    for core in (together, *apart):
+        core.target.follow(1.0)
+    for _ in range(50):
+        states, next_states = rng.integers(4, size=(2, 12))
+        step = states, rng.integers(2, size=12, dtype=np.uint8), *rng.random((2, 12)), next_states
+        together.replay.add(Transition(*step))
+        for number, core in enumerate(apart):
+            core.replay.add(Transition(*(field[4 * number : 4 * number + 4] for field in step)))
+    before = [network.parameters.clone() for network in networks(together)]
+    for _ in range(28):
+        for core in (together, *apart):
+            core.update()
+    for start, network in zip(before, networks(together), strict=True):
+        assert (network.parameters - start).abs().max() > 1e-3
+    for number, core in enumerate(apart):
+        for own, shared in zip(networks(core), networks(together), strict=True):
+            torch.testing.assert_close(leaves(own, 0), leaves(shared, number), atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("discount", [0.0, 0.9])
+def test_theorem_2_against_finite_differences_of_j(discount):
+    """∂J/∂w(s) is the theorem's gap times the discounted visits to s, which are 1 at β = 0."""
+    arm, states = random_arm(np.random.default_rng(3), 3), np.arange(3)
+    indices = np.array([-0.4, 0.7, 0.1])
+
+    def exact(actions, price):
+        penalty_price = 1 / (1 + np.exp(-price))
+        gains = arm.rewards - price * np.arange(2) - penalty_price * (arm.penalties - arm.budget)
+        visits = np.linalg.inv(np.eye(3) - discount * arm.transitions[actions, states])
+        return gains + discount * (arm.transitions @ visits @ gains[states, actions]).T, visits
+
+    def objective(thresholds):
+        """J, by Gauss quadrature between the thresholds, where the policy is constant."""
+        nodes, weights = np.polynomial.legendre.leggauss(20)
+        edges, total = np.sort([-2.0, 2.0, *thresholds]), 0.0
+        for start, half in zip(edges, np.diff(edges) / 2, strict=False):
+            for price, weight in zip(start + half * (nodes + 1), weights, strict=True):
+                actions = (thresholds >= price).astype(int)
+                total += half * weight * exact(actions, price)[0][states, actions].sum()
+        return total
+
+    def action_values(prices):
+        rows = [
+            exact((indices >= w).astype(int), w)[0][s] for s, w in enumerate(prices.numpy()[0, 0])
+        ]
+        return torch.tensor(np.array(rows).T[None])
+
+    slopes = 3 * index_slope(torch.tensor(indices[None, None]), action_values).numpy()[0, 0]
+    for state, nudge in enumerate(1e-5 * np.eye(3)):
+        measured = (objective(indices + nudge) - objective(indices - nudge)) / 2e-5
+        visits = exact((indices > indices[state]).astype(int), 0.0)[1][:, state].sum()
+        assert abs(measured) > 0.01
+        assert slopes[state] * visits == pytest.approx(measured, rel=1e-6)
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_the_printed_gradient_of_k_equals_autograd(signed):
+    rng = np.random.default_rng(0)
+    options = DeepOptions(hidden_units=16, signed_mu=signed).settled("deeppow_printed")
+    core = PrintedActorCritic(task_for([4, 4], [0.3, 0.5]), options, rng)
+    features, price = torch.tensor(rng.normal(size=(2, 2, 1, 9))).float()
+    core.price_actor.backward(core.price_slope(features, price))
+
+    actor = leaves(core.price_actor)
+    share = autograd_forward(actor, price).sigmoid()
+    penalty_price = 4 * share - 2 if signed else 2 * share
+    values = [
+        autograd_forward(core.critic.layers, torch.cat([features, action, price, penalty_price], 1))
+        for action in (torch.zeros_like(price), torch.ones_like(price))
+    ]
+    torch.maximum(*values).mean(dim=2).sum().backward()
+    expected = torch.cat([part.grad.flatten() for layer in actor for part in layer])
+    assert expected.abs().max() > 1e-3
+    torch.testing.assert_close(core.price_actor.gradient, expected, atol=1e-7, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("votes", "threshold"),
+    [
+        ([1, 1, 0.25, 0, 0], 2.5),
+        ([1, 1, 0.75, 0, 0], 3.5),
+        ([1, 0, 1, 1, 0], 5.0),  # past a false zero
+        ([1, 0, 0, 0, 1], 1.0),  # but not on to a stray vote
+        ([0, 0, 0, 0, 0], 0.0),
+        ([1, 1, 1, 1, 1], 8.0),
+    ],
+)
+def test_the_threshold_is_where_the_votes_turn(votes, threshold):
+    edges = torch.tensor([[[0.0, 1, 2, 4, 5, 8]]])
+    assert best_thresholds(torch.tensor([[votes]]).float(), edges).item() == threshold
+
+
+def test_the_range_of_prices_covers_the_visited_states_and_crowds_where_they_do():
+    aims = torch.tensor([-3.0] * 10 + [4.0, 15.0]).view(1, -1, 1)
+    unseen = torch.tensor([0.0] * 11 + [1e30]).view(1, -1, 1)
+    edges = edges_around(aims, unseen, 16).flatten()
+    assert edges[[0, -1]].tolist() == [-3.5, 4.5]
+    assert (edges.diff() >= 0).all()
+    assert ((edges + 3).abs() < 0.1).sum() >= 5
