@@ -1,5 +1,7 @@
 """The index actor w(s), and the range of λ that follows it. Levels are as in `Experience`."""
 
+from functools import cache
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -43,6 +45,7 @@ class IndexActor:
         self.levels = tensor(np.zeros((types, 1, size)), device)
         self.edges = tensor(np.tile(np.linspace(-1, 2, count + 1), (types, 1, 1)), device)
         self.votes = tensor(np.zeros((types, size, count)), device)
+        self._one = tensor(1, device)
         self.state = LiveTensors({"levels": self.levels, "edges": self.edges, "votes": self.votes})
 
     def grid(self, shift: float) -> Tensor:
@@ -61,7 +64,8 @@ class IndexActor:
         if binding is not None:
             nearest = (gaps.abs() + self._experience.unseen).amin(1, keepdim=True)
             gaps = torch.addcmul(gaps, nearest, binding)
-        self.votes.lerp_((gaps >= 0).to(gaps.dtype), max(VOTE_RATE * decay, 1 / (done + 1)))
+        ballots = gaps.sign().add_(self._one).sign_()  # gaps ≥ 0, without a slow pass in booleans
+        self.votes.lerp_(ballots, max(VOTE_RATE * decay, 1 / (done + 1)))
         if (done + 1) % DELAY:
             return False
         aims = best_thresholds(self.votes, self.edges)
@@ -91,12 +95,17 @@ def best_thresholds(votes: Tensor, edges: Tensor) -> Tensor:
     return (edges - below + above).gather(2, parts)
 
 
+@cache
+def _fractions(count: int, device: torch.device) -> Tensor:
+    return tensor(np.linspace(0, 1, count)[:, None], device)
+
+
 def edges_around(aims: Tensor, unseen: Tensor, count: int) -> Tensor:
     """Edges of ``count`` parts, shape (N, 1, B + 1): half even, half crowding where ``aims`` do."""
     least = (aims + unseen).amin(1, keepdim=True) - MARGIN
     most = (aims - unseen).amax(1, keepdim=True) + MARGIN
     size = aims.shape[1]
-    even = torch.lerp(least, most, tensor(np.linspace(0, 1, size + 2)[:, None], aims.device))
+    even = torch.lerp(least, most, _fractions(size + 2, aims.device))
     points = torch.cat([even, torch.where(unseen > 0, even[:, 1:-1], aims)], 1).mT.sort().values
     edges = interpolate(points, count + 1, mode="linear", align_corners=True)
     return edges.clamp_(-LEVEL_LIMIT, LEVEL_LIMIT)

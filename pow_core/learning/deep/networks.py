@@ -22,7 +22,7 @@ from pow_core.model.checks import Floats
 LEAK = 0.1
 """The slope of the hidden units below 0. Without it, all can die for a state, for good."""
 
-_LEAKY_BACKWARD = torch.ops.aten.leaky_relu_backward.default
+_LEAKY_BACKWARD = torch.ops.aten.leaky_relu_backward.grad_input
 
 
 def open_device(name: str) -> torch.device:
@@ -119,6 +119,7 @@ class Network:
         self._mean = torch.zeros_like(self.parameters)
         self._square = torch.zeros_like(self.parameters)
         self._steps = torch.zeros((), dtype=torch.float32, device=device)
+        self._one = torch.ones_like(self._steps)
         self._inputs: list[Tensor] = []
         adam_state = {"mean": self._mean, "square": self._square, "steps": self._steps}
         self.state = LiveTensors({"parameters": self.parameters} | adam_state)
@@ -152,13 +153,13 @@ class Network:
     def _pull_back(self, layer: int, slope: Tensor) -> Tensor:
         slope = torch.bmm(self.layers[layer][0].mT, slope)
         if layer:
-            slope = _LEAKY_BACKWARD(slope, self._inputs[layer], LEAK, True)
+            _LEAKY_BACKWARD(slope, self._inputs[layer], LEAK, True, grad_input=slope)
         return slope
 
     def descend(self, slope: Tensor, rate: float) -> None:
         """One step of Adam down the loss that has ``slope`` at the last call's outputs."""
         self.backward(slope)
-        self._steps += 1
+        self._steps += self._one  # a Python number would be wrapped in a new tensor each time
         # The kernel of torch.optim.Adam(fused=True), whose wrapper takes as long as it does.
         torch._fused_adam_(
             [self.parameters],

@@ -81,13 +81,14 @@ def _draw(queues: Queues, stored: Ints, cursors: Ints, number: int) -> Rows:
     types, _, size = stored.shape
     batch = np.empty((types, 2, size, number), np.int32)
     for n, a, s in np.ndindex(stored.shape):
-        queue, row, length = queues[n, a, s], batch[n, a, s], np.uint64(stored[n, a, s])
-        place = np.uint64(cursors[n, a, s])
-        for draw in range(number):
-            place += np.uint64(1)
-            if place >= length:
-                place = np.uint64(0)
-            row[draw] = n * size + queue[place]
+        length, place, drawn = max(stored[n, a, s], 1), cursors[n, a, s], 0
+        while drawn < number:  # in unbroken runs, which are copied by vector instructions
+            first = place + 1 if place + 1 < length else 0
+            run = min(number - drawn, length - first)
+            for step in range(run):
+                state = queues[n, a, s, np.uint64(first + step)]
+                batch[n, a, s, np.uint64(drawn + step)] = n * size + state
+            place, drawn = first + run - 1, drawn + run
         cursors[n, a, s] = place
     return batch
 
