@@ -92,6 +92,9 @@ Seeds = Annotated[
     Field(min_length=1),
     Distinct,
 ]
+Learners = Annotated[
+    list[Annotated[str, _one_of("learner", LEARNERS)]], BeforeValidator(_listed), Distinct
+]
 
 
 class Section(BaseModel):
@@ -133,6 +136,7 @@ class SettingConfig(Section):
     mu_max: Annotated[Number, Field(ge=0)] = 5.0
     fill_capacity: bool = False
     learn: bool = False
+    extra_learners: Learners = []
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
@@ -218,9 +222,7 @@ class SimulationConfig(Section):
 
 
 class LearningConfig(Section):
-    learners: Annotated[
-        list[Annotated[str, _one_of("learner", LEARNERS)]], BeforeValidator(_listed), Distinct
-    ] = ["deeppow", "deeptop", "deeptop_fawt", "pow_model"]
+    learners: Learners = ["deeppow", "deeptop", "deeptop_fawt", "pow_model"]
     copies: Copies = 10
     seeds: Seeds = [0, 1]
     steps: Steps = 8_000
@@ -261,5 +263,8 @@ class Config(Section):
         """The number of simulation and training jobs."""
         simulation, learning = self.simulation, self.learning
         runs = len(simulation.copies) * len(simulation.seeds) * (1 + len(simulation.own_policies))
-        trainings = len(learning.learners) * len(learning.seeds)
-        return sum(runs + setting.learn * trainings for setting in self.settings)
+        return sum(runs + len(self.learners(s)) * len(learning.seeds) for s in self.settings)
+
+    def learners(self, setting: SettingConfig) -> list[str]:
+        shared = self.learning.learners if setting.learn else []
+        return list(dict.fromkeys([*shared, *setting.extra_learners]))

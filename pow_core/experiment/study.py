@@ -45,7 +45,7 @@ class Study:
         self.settings = {slug(setting.name): setting for setting in config.settings}
         self.own_policies = {slug(own.name): own for own in config.simulation.own_policies}
         self.logged = [key for key, setting in self.settings.items() if setting.log]
-        self.learned = [k for k, s in self.settings.items() if s.learn and config.learning.learners]
+        self.learned = [k for k, s in self.settings.items() if config.learners(s)]
         self.sources = {key: _source_files(setting) for key, setting in self.settings.items()}
         self.policy_files = {
             key: list(map(str, plugin_files(own.callable)))
@@ -83,7 +83,7 @@ class Study:
         return [
             self.path("training", setting, learner, f"seed{seed}.npz")
             for setting in settings
-            for learner in self.config.learning.learners
+            for learner in self.config.learners(self.settings[setting])
             for seed in self.config.learning.seeds
         ]
 

@@ -107,6 +107,7 @@ def _prices(
                 ends += [max(path[0, 0] for path in paths), min(path[-1, 0] for path in paths)]
                 grid = np.linspace(ends[-2], ends[-1], _POINTS)
                 _band(panel, grid, [np.interp(grid, *path.T) for path in paths], LOOKS[name])
+            ends = ends or list(results[arm].indices)
             grid = np.linspace(min(ends), max(ends), _POINTS)
             panel.plot(grid, results[arm].penalty_price(grid), zorder=3, **exact.line)
             top = plan.parameters["mu_max"] or 1.0

@@ -68,4 +68,4 @@ def test_a_scheduler_goes_on_where_it_was():
 def test_a_config_with_every_key():
     config = load_config(SAMPLES / "config-1.yaml")
     assert [setting.kind for setting in config.settings] == ["scenario", "scenario", "arms", "log"]
-    assert config.jobs == 4 * 2 * 2 * 2 + 2 * 3
+    assert config.jobs == 4 * 2 * 2 * 2 + (2 + 1) * 3

@@ -5,7 +5,7 @@ solver: path
 settings:
   - sensing_4
   - { name: a, scenario: sensing, parameters: { success: [0.3, 0.9], budget: 0.2 }, capacity: 1, learn: true }
-  - { name: b, arms: arms.npz, order: SAS, budget: inf, capacity: 1, mu_max: 2, fill_capacity: true }
+  - { name: b, arms: arms.npz, order: SAS, budget: inf, capacity: 1, mu_max: 2, fill_capacity: true, extra_learners: [deeptop] }
   - { name: c, log: log.csv, budget: { x: 0.5 }, columns: { state: cqi }, types: kind, encoding: cp1251, decimal: ",", capacity: 1 }
 simulation:
   copies: [1, 2]

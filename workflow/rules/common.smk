@@ -14,7 +14,9 @@ ROOT_SNAKEFILE = os.path.join(
 PAGE_TABLES = ["claims", "bounds", *(["learning"] if study.learned else []), "summary", "arms"]
 PLANNING_FIGURES = ["scaling", "tradeoff", "indices"]
 LEARNING_FIGURES = ["learning", "learned_indices"]
-if any(name.startswith("deeppow") for name in study.config.learning.learners):
+if any(
+    name.startswith("deeppow") for s in study.config.settings for name in study.config.learners(s)
+):
     LEARNING_FIGURES.append("learned_prices")
 
 
