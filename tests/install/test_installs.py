@@ -60,6 +60,7 @@ def test_a_wheel_runs_a_study_and_training_says_what_to_install(tmp_path):
     study, python = install(next(tmp_path.glob("*.whl")), tmp_path)
     deep = [*SMALL[:-1], "learning={learners: [deeppow], seeds: 1}"]
     output = study.run("results/training/tiny/deeppow/seed0.npz", *deep, fails=True, python=python)
+    assert "Error: the learner 'deeppow' needs PyTorch" in output
     assert "pip install torch==2.13.0" in output
 
 

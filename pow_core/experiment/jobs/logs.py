@@ -30,7 +30,7 @@ def job_log(path: StrPath) -> Iterator[None]:
                 print(f"pow-core {__version__}")
                 yield
                 print(f"Finished in {time.perf_counter() - start:.1f} s")
-        except (InputError, OSError) as error:
+        except (InputError, OSError, FloatingPointError, ModuleNotFoundError) as error:
             failure = f"Error: {error}"
         except Exception:
             failure = traceback.format_exc()
