@@ -20,6 +20,8 @@ from pow_core.storage import StrPath, write_text
 
 NEAR_PERCENT = 1.0
 VANISHED = 0.001
+TUNING_MARGIN = 0.002
+"""Small, so that tuning cannot buy its reward with overruns."""
 
 _BETTER = (
     "On the same random numbers, either the rival's violation is higher by more than "
@@ -45,7 +47,7 @@ CRITERIA = {
     "POW beats DPP": _BETTER,
     "POW beats tuned DPP": (
         f"As for DPP, at the swept V with the highest reward among those whose violation is at "
-        f"most {VIOLATION_MARGIN} above POW's (or else the V with the least violation)."
+        f"most {TUNING_MARGIN} above POW's (or else the V with the least violation)."
     ),
     "All arms are indexable": "By the paper's definition. The figure counts the arms that are not.",
     "DeepPOW reaches POW": _REACHES,
@@ -122,7 +124,7 @@ def planning_findings(runs: pd.DataFrame, bound: Bound) -> Iterator[tuple[str, F
     if SWEEP in policies:
         sweep = policies[SWEEP]
         means = sweep.groupby("tradeoff")[["reward", "violation"]].mean()
-        fair = means[means.violation <= ours.violation.mean() + VIOLATION_MARGIN]
+        fair = means[means.violation <= ours.violation.mean() + TUNING_MARGIN]
         best = fair.reward.idxmax() if len(fair) else means.violation.idxmin()
         yield (
             "POW beats tuned DPP",

@@ -18,8 +18,8 @@ from pow_core.storage import StrPath
 
 Learners = Mapping[str, list[Training]]
 
-_EXACT = Look("Exact POW", LOOKS["pow"].color, linestyle="--")
-_WHITTLE = Look("Exact Whittle", "black", linestyle=":")
+_EXACT = Look("Exact POW", "black", linestyle="--")
+_WHITTLE = Look("Exact Whittle", "dimgray", linestyle=":")
 _POINTS = 400
 
 
@@ -51,9 +51,18 @@ def _band(panel: Axes, x: Floats, ys: Sequence[Floats], look: Look) -> None:
     values = np.array(ys)
     mean, std = values.mean(axis=0), values.std(axis=0, ddof=min(len(values) - 1, 1))
     panel.fill_between(x, mean - std, mean + std, color=look.color, alpha=0.2, linewidth=0)
-    every = max(len(x) // 12, 1)
+    # Learners often coincide: stagger their markers, and keep the first, DeepPOW, on top.
+    earlier, stride = len(panel.lines), max(len(x) // 10, 1)
+    every = (earlier * stride // 4 % stride, stride)
     sns.lineplot(
-        x=x, y=mean, markevery=every, markersize=5, markeredgewidth=0, ax=panel, **look.line
+        x=x,
+        y=mean,
+        markevery=every,
+        zorder=2.5 - earlier / 100,
+        markersize=5,
+        markeredgewidth=0,
+        ax=panel,
+        **look.line,
     )
 
 

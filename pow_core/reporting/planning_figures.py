@@ -76,7 +76,8 @@ def _tradeoff(
     copies = sorted(runs.K.unique())
     shown = sorted({copies[0], copies[len(copies) // 2], copies[-1]})
     looks = style.looks_for(name for name in runs.policy.unique() if name != SWEEP)
-    curve = Look("DPP as V varies", LOOKS["dpp"].color, ".", ":")
+    swept = runs.tradeoff[runs.policy == SWEEP]
+    curve = Look(f"DPP, V from {swept.min():g} to {swept.max():g}", LOOKS["dpp"].color, ".", ":")
     title += " (up and to the left is better)"
     with style.canvas(targets, options, title, (max(4.0 * len(shown), 8), 4.8)) as figure:
         panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
@@ -88,7 +89,6 @@ def _tradeoff(
             if len(sweep):
                 extras.append(curve)
                 panel.plot(sweep.violation, sweep.reward, **curve.line)
-                _label_sweep(panel, sweep)
             for name, look in looks.items():
                 sns.scatterplot(
                     means[means.policy == name],
@@ -105,23 +105,6 @@ def _tradeoff(
             style.violation_axis(panel, "x", runs.violation.max())
         points = (Look(look.label, look.color, look.marker, "") for look in looks.values())
         style.legend(figure, [*points, *extras])
-
-
-def _label_sweep(panel: Axes, sweep: pd.DataFrame) -> None:
-    """The ends of the sweep; dpp_sweep.csv has every point."""
-    for row, offset, side in (
-        (sweep.iloc[0], (7, -3), "left"),
-        (sweep.iloc[-1], (4, -19), "right"),
-    ):
-        panel.annotate(
-            f"V = {row.tradeoff:g}",
-            (row.violation, row.reward),
-            offset,
-            textcoords="offset points",
-            ha=side,
-            fontsize="x-small",
-            color=LOOKS["dpp"].color,
-        )
 
 
 def _indices(plan: Indices, title: str, options: Options, targets: Targets) -> None:

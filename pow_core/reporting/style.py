@@ -116,7 +116,7 @@ def legend(figure: Figure, looks: Iterable[Look]) -> None:
 def violation_axis(panel: Axes, which: str, largest: float) -> None:
     """Logarithmic over three decades and linear below, so that zero and small values show."""
     top = largest if largest > 0 else 1.0
-    linear = 10.0 ** (math.ceil(math.log10(top)) - 3)
+    linear = 10.0 ** (math.ceil(math.log10(top / 2)) - 3)
     axis = getattr(panel, f"{which}axis")
     getattr(panel, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.6)
     getattr(panel, f"set_{which}lim")(-0.2 * linear, 1.6 * top)
