@@ -9,6 +9,7 @@ from studies import TINY, Folder
 pytestmark = pytest.mark.cluster
 
 CONFIG = TINY | {"simulation": TINY["simulation"] | {"seeds": 4}}
+CONFIG["learning"] = TINY["learning"] | {"steps": 5000}  # long enough to be cancelled
 QUICK = {
     # This Slurm keeps no accounts, so sacct has nothing to say.
     "slurm": ["--slurm-status-command", "squeue", "--slurm-init-seconds-before-status-checks", "1"],

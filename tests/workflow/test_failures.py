@@ -55,8 +55,9 @@ def test_a_kill_in_every_stage_loses_only_the_running_job(unbroken, tmp_path):
     finished = {}
     for sign, target in stages:
         kill_once_there_is(study, sign, target)
-        assert not (study.root / target).exists()
-        finished = study.records() | finished
+        # The killed job may have written its result without Snakemake having seen it finish.
+        done = {file: when for file, when in study.records().items() if f"results/{file}" != target}
+        finished = done | finished
         study.run("--unlock")
     study.run()
     assert study.tables() == unbroken.tables()
