@@ -1,6 +1,8 @@
 """Tables of the simulations: every run, and summaries across seeds."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 
 import pandas as pd
 
@@ -49,7 +51,11 @@ def write_run_tables(
         for row in summary.itertuples()
     ]
     write_text(targets["markdown"], markdown_table(_HEADER, cells))
-    write_text(targets["latex"], latex_table(_HEADER, cells, "lrlrrrrrrr"))
+    # A tabular cannot break across pages, so each setting gets its own.
+    tabulars = (
+        latex_table(_HEADER, rows, "lrlrrrrrrr") for _, rows in groupby(cells, itemgetter(0))
+    )
+    write_text(targets["latex"], "\n".join(tabulars))
 
 
 def _summary(runs: pd.DataFrame, keys: list[str], bounds: Mapping[str, Bound]) -> pd.DataFrame:

@@ -81,7 +81,7 @@ def _draw(queues: Queues, stored: Ints, cursors: Ints, number: int) -> Rows:
     types, _, size = stored.shape
     batch = np.empty((types, 2, size, number), np.int32)
     for n, a, s in np.ndindex(stored.shape):
-        length, place, drawn = max(stored[n, a, s], 1), cursors[n, a, s], 0
+        length, place, drawn = max(int(stored[n, a, s]), 1), int(cursors[n, a, s]), 0
         while drawn < number:  # in unbroken runs, which are copied by vector instructions
             first = place + 1 if place + 1 < length else 0
             run = min(number - drawn, length - first)
