@@ -65,8 +65,9 @@ def test_tutorial(capsys):
     assert [name for name in named if not Path(name).exists()] == []
 
 
-def test_readme():
-    programs = [text for language, text in blocks("README.md") if language == "python"]
+@pytest.mark.parametrize("page", ["README.md", "docs/scheduler.md"])
+def test_the_programs_of_a_page_run(page):
+    programs = [text for language, text in blocks(page) if language == "python"]
     assert programs
     for program in programs:
         exec(program, {})

@@ -24,6 +24,8 @@ _OPTIONS = {
 # Scaling and presolve can fail on coefficients of very different sizes. HiGHS also refuses to run
 # if this process has already used it with another number of threads.
 _SECOND_TRY = {"simplex_scale_strategy": 0, "presolve": "off", "threads": 0}
+# Probabilities near the tolerances can leave residuals that no basis removes.
+_LAST_TRY = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
 _INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 
 
@@ -55,10 +57,11 @@ class PersistentLP:
         """Solve a bounded program, and say whether it is feasible."""
         self._interface.update_parameters()
         self._highs.run()
-        if self._highs.getModelStatus() != HighsModelStatus.kOptimal:
-            self._configure(_SECOND_TRY)
-            self._highs.clearSolver()
-            self._highs.run()
+        for options in (_SECOND_TRY, _LAST_TRY):
+            if self._highs.getModelStatus() != HighsModelStatus.kOptimal:
+                self._configure(options)
+                self._highs.clearSolver()
+                self._highs.run()
         status = self._highs.getModelStatus()
         if status != HighsModelStatus.kOptimal and status not in _INFEASIBLE:
             raise ArithmeticError(f"HiGHS stopped without an optimum: {status.name}")

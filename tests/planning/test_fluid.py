@@ -139,3 +139,18 @@ def test_cycles_and_split_levels_are_reported():
     twins = fluid_limit(System([one_state_arm(1), one_state_arm(3)], 1), [[2], [2]])
     assert twins.one_attractor and not twins.strict_separator
     assert twins.reward == pytest.approx(2)
+
+
+def test_probabilities_near_the_solvers_tolerance_still_give_a_bound():
+    rng = np.random.default_rng(3556)  # HiGHS finds no optimum here at its tightest tolerance
+    arms = [
+        random_arm(rng, 10).replace(transitions=rng.dirichlet(np.full(10, 0.02), (2, 10)))
+        for _ in range(3)
+    ]
+    bound = fluid_bound(System(arms, 1))
+    assert sum(shares[:, 1].sum() for shares in bound.occupancy) <= 1 + 1e-6
+    for shares, arm in zip(bound.occupancy, arms, strict=True):
+        arriving = np.einsum("sa,ast->t", shares, arm.transitions)
+        np.testing.assert_allclose(arriving, shares.sum(axis=1), atol=1e-6)
+        assert shares.sum() == pytest.approx(1)
+        assert np.vdot(shares, arm.penalties) <= arm.budget + 1e-6
