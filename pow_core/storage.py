@@ -23,6 +23,9 @@ from pow_core.version import __version__
 
 StrPath = str | os.PathLike[str]
 
+DRAFTS = f".{'[0-9a-f]' * 16}.tmp"
+"""The glob of the files that `atomic_write` leaves behind when it is killed."""
+
 _HEADER = "__header__"
 _MAX_RECORD_BYTES = 16 * 2**30
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pow_core.cli.output import say, show_table, tracked
 from pow_core.cli.sources import Problem
-from pow_core.files.text import located
+from pow_core.errors import located
 from pow_core.model import System
 from pow_core.planning.fluid import fluid_bound
 from pow_core.planning.index import solve_index

@@ -22,6 +22,9 @@ from pow_core.version import __version__
 SWEEP = "dpp_sweep"
 """The policy name of the runs that try DPP's other values of V."""
 
+FRESH_SEEDS = 2**62
+"""Config seeds lie below this, so no policy is evaluated on the luck that it was trained on."""
+
 Row = dict[str, Any]
 
 

@@ -4,7 +4,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from pow_core.storage import StrPath
+from pow_core.storage import DRAFTS, StrPath
 
 _FOLDERS = ("arms", "plans", "runs", "training")
 
@@ -18,7 +18,7 @@ def repair(results_dir: StrPath) -> str:
     for file in damaged:
         file.replace(f"{file}.damaged")
     for name in (*_FOLDERS, "tables", "figures"):
-        for draft in (root / name).rglob(f".{'[0-9a-f]' * 16}.tmp"):
+        for draft in (root / name).rglob(DRAFTS):
             draft.unlink()
     if not damaged:
         return f"Every stored result under {root} is whole."

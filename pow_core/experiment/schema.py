@@ -14,7 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from pow_core.experiment.records import SWEEP
+from pow_core.errors import located
+from pow_core.experiment.records import FRESH_SEEDS, SWEEP
 from pow_core.learning.model_based.options import ModelOptions
 from pow_core.learning.options import LEARNERS, DeepOptions
 from pow_core.model import InputError, System
@@ -87,7 +88,7 @@ Steps = Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
 Tradeoff = Annotated[Number, Field(ge=0, le=1e100)]
 Distinct = AfterValidator(_distinct)
 Seeds = Annotated[
-    list[Annotated[Whole, Field(ge=0, lt=2**62)]],
+    list[Annotated[Whole, Field(ge=0, lt=FRESH_SEEDS)]],
     BeforeValidator(_count_as_seeds),
     Field(min_length=1),
     Distinct,
@@ -250,10 +251,8 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         # Names that differ only in case would share files on macOS and Windows.
-        try:
+        with located("settings"):
             _distinct([setting.name.casefold() for setting in self.settings])
-        except InputError as error:
-            raise InputError(f"settings: {error}") from None
         if self.jobs > MAX_JOBS:
             raise InputError(f"this would make {self.jobs:,} jobs; the limit is {MAX_JOBS:,}")
         return self

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pow_core.errors import located
 from pow_core.experiment import resources
 from pow_core.experiment.code_hash import code_hash
 from pow_core.experiment.config import workflow_config
@@ -211,7 +212,7 @@ class Study:
 
 
 def _source_files(setting: SettingConfig) -> list[str]:
-    try:
+    with located(f"setting {setting.name!r}"):
         if setting.arms is not None:
             return list(map(str, source_files(setting.arms, encoding=setting.encoding)))
         if setting.log is not None:
@@ -220,5 +221,3 @@ def _source_files(setting: SettingConfig) -> list[str]:
             return [setting.log]
         own = setting.scenario if ":" in str(setting.scenario) else None
         return list(map(str, plugin_files(own))) if own else []
-    except InputError as error:
-        raise InputError(f"setting {setting.name!r}: {error}") from None

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.files import arm_fields, arm_tables
 from pow_core.files.arm_fields import ARRAYS, FORMAT, MATRICES, VERSION, Budget
 from pow_core.files.cells import keyword, to_action, to_number
 from pow_core.files.limits import check_sizes
-from pow_core.files.text import located
 from pow_core.files.yaml_text import Fields, load_yaml, read_document
 from pow_core.model import Arm
 from pow_core.model.checks import Floats, as_floats, suggestion

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.files import arm_fields
 from pow_core.files.arm_fields import ARRAYS, FORMAT, MATRICES, VERSION, Budget
 from pow_core.files.limits import MAX_ARRAY_BYTES, check_arm_count
-from pow_core.files.text import file_start, located
+from pow_core.files.text import file_start
 from pow_core.model import Arm
 from pow_core.model.checks import as_floats
 from pow_core.model.limits import MAX_STATES

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.files.arm_fields import Budget, build_arms
 from pow_core.files.cells import ACTIONS
 from pow_core.files.csv_columns import Table, read_table
 from pow_core.files.limits import check_sizes
-from pow_core.files.text import located
 from pow_core.model import Arm
 from pow_core.model.arm import ROW_TOLERANCE
 from pow_core.model.checks import Floats, suggestion

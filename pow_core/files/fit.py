@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.files.arm_fields import stated_budgets
 from pow_core.files.csv_rows import Progress
 from pow_core.files.filling import Estimate, estimate
 from pow_core.files.log import Tally, Types, tally_log
 from pow_core.files.tables import write_csv
-from pow_core.files.text import InputWarning, located
+from pow_core.files.text import InputWarning
 from pow_core.model import Arm
 from pow_core.model.checks import check_budget, check_integer
 from pow_core.storage import StrPath

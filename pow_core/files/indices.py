@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.files.arm_fields import check_version
 from pow_core.files.arm_tables import refuse_repeats
 from pow_core.files.csv_columns import read_table
 from pow_core.files.documents import write_document
 from pow_core.files.tables import write_csv
-from pow_core.files.text import located
 from pow_core.files.yaml_text import load_yaml
 from pow_core.model.checks import Floats
 from pow_core.planning.result import IndexResult

@@ -5,7 +5,6 @@ import re
 import stat
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from pow_core.errors import InputError
@@ -29,15 +28,6 @@ _ADVICE = "save the file as UTF-8, or state its encoding, such as cp1251 or shif
 
 class InputWarning(UserWarning):
     """A file was read, but something in it had to be assumed or filled in."""
-
-
-@contextmanager
-def located(where: object) -> Iterator[None]:
-    """Put ``where`` in front of the message of any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def file_start(path: Path, limit: int) -> bytes:

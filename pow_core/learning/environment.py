@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pow_core.errors import located
 from pow_core.learning.learner import Actions, Arrays, Layout, Transition
 from pow_core.model import InputError, System
 from pow_core.model.checks import Floats, Ints, as_floats, check_budget, check_integer, frozen
@@ -89,10 +90,8 @@ class CheckedEnvironment:
             ("features", "budgets", "arm_types", "capacity", "reset", "step"),
             "learn needs a System or an Environment",
         )
-        try:
+        with located("environment"):
             self.layout = _layout(self._source)
-        except InputError as error:
-            raise InputError(f"environment: {error}") from None
         self._sizes = np.array(self.layout.sizes, np.uint64)[self.layout.arm_types]
         self.states = self._states(self._source.reset(seed))
 

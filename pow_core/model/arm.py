@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pow_core.errors import InputError
+from pow_core.errors import InputError, located
 from pow_core.model.checks import Floats, as_floats, check_budget, check_choice, frozen
 from pow_core.model.limits import MAX_MAGNITUDE, MAX_STATES
 
@@ -58,7 +58,7 @@ class Arm:
         features: ArrayLike | None = None,
         name: str = "arm",
     ) -> None:
-        try:
+        with located(f"arm {name!r}"):
             kernel = _kernel(transitions)
             size = kernel.shape[1]
             labels = _labels(states, size)
@@ -76,8 +76,6 @@ class Arm:
                 "features": _by_state("features", features, labels, per_action=False),
                 "name": str(name),
             }
-        except InputError as error:
-            raise InputError(f"arm {name!r}: {error}") from None
         self.__dict__.update(fields)
 
     @classmethod

@@ -62,6 +62,11 @@ class System:
         return np.array([arm.budget for arm in self.arms])
 
 
+def check_system(system: object) -> None:
+    if not isinstance(system, System):
+        raise InputError(f"system must be a System, not a {type(system).__name__}")
+
+
 def violation(mean_penalties: Floats, budgets: Floats, copies: int) -> float:
     """The summed overrun per copy of the system; both arrays have one entry per arm."""
     return float(np.maximum(mean_penalties - budgets, 0.0).sum() / copies)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pow_core.model import InputError, System
+from pow_core.model import System
 from pow_core.model.checks import Floats, check_discount
+from pow_core.model.system import check_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,7 @@ def fluid_bound(system: System, discount: float | None = None) -> FluidBound:
     """
     from pow_core.planning.fluid_lp import FluidLP
 
-    if not isinstance(system, System):
-        raise InputError(f"system must be a System, not a {type(system).__name__}")
+    check_system(system)
     lp = FluidLP(system, None if discount is None else check_discount(discount))
     least, impossible = lp.least_penalties()
     if impossible:

@@ -15,6 +15,7 @@ from pow_core.model.checks import (
     frozen,
 )
 from pow_core.model.limits import MAX_MAGNITUDE, ZERO_NOISE
+from pow_core.model.system import check_system
 from pow_core.planning.index import SOLVERS, pow_index, whittle_index
 from pow_core.policies.feedback import feedback_tables
 from pow_core.policies.policy import ArmTable, Policy, Rule
@@ -49,8 +50,7 @@ def make_policy(
         tradeoff: V of "dpp", the weight of reward against backlog.
     """
     rule = POLICIES[check_choice("policy", name, POLICIES)]
-    if not isinstance(system, System):
-        raise InputError(f"system must be a System, not a {type(system).__name__}")
+    check_system(system)
     check_options(discount, mu_max, solver, tradeoff)
     if rule is Rule.FEEDBACK:
         tables = feedback_tables(system, discount)

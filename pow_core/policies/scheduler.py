@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pow_core.errors import located
 from pow_core.model import Arm, InputError, System
 from pow_core.model.checks import Floats, Ints, check_budget, check_choice, check_integer
 from pow_core.model.limits import MAX_ARMS
@@ -222,15 +223,13 @@ class Scheduler:
         return feedback.joining_table(arm, discount, self._scale, threshold, CEILING)
 
     def _given_kind(self, name: Name, arm: Arm | None, indices: ArrayLike) -> Kind:
-        try:
+        with located(f"arm {name!r}"):
             if POLICIES[self._policy] is not Rule.INDEX:
                 raise InputError(f"{self._policy} needs an Arm; indices suit pow and whittle")
             table = builders.index_table(indices)
             size = len(table.scores)
             if arm is not None and arm.size != size:
                 raise InputError(f"there are {size} indices for {arm.size} states")
-        except InputError as error:
-            raise InputError(f"arm {name!r}: {error}") from None
         return Kind(table, arm.states if arm else tuple(map(str, range(size))))
 
     def _in_order(self, field: str, values: Mapping[Any, Any]) -> list[Any]:

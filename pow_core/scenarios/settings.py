@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pow_core.errors import located
 from pow_core.model import Arm, InputError, System
 from pow_core.model.checks import check_choice
 from pow_core.scenarios.arms import activation_arm, regularity_arm, sensing_arm
@@ -34,10 +35,8 @@ def scenario_arms(build: Callable[..., Arm], parameters: Mapping[str, Any]) -> l
     arms = []
     for number in range(max(lengths.values(), default=1)):
         name = f"arm {number + 1}"
-        try:
+        with located(name):
             arm = build(**{k: v[number] if k in lengths else v for k, v in parameters.items()})
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
         if not isinstance(arm, Arm):
             raise InputError(f"{name}: the scenario returned a {type(arm).__name__}, not an Arm")
         arms.append(arm.replace(name=name) if arm.name == "arm" else arm)

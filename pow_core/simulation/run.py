@@ -9,6 +9,7 @@ from pow_core.compiled import kernel
 from pow_core.model import InputError, System
 from pow_core.model.checks import as_floats, check_integer, frozen
 from pow_core.model.limits import MAX_STEPS
+from pow_core.model.system import check_system
 from pow_core.policies.controller import Controller
 from pow_core.policies.policy import Observation, Policy
 from pow_core.policies.rules import Accounts, Tables, account, act
@@ -32,8 +33,7 @@ def simulate(
     The seed fixes the result, and gives every policy the same random numbers. ``policy`` may
     also be a function from an `Observation` to one priority per arm, which runs in Python.
     """
-    if not isinstance(system, System):
-        raise InputError(f"system must be a System, not a {type(system).__name__}")
+    check_system(system)
     steps = check_integer("steps", steps, 1, MAX_STEPS)
     process = ArmProcess(system, seed)
     if isinstance(policy, Policy):

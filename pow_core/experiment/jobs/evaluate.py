@@ -3,13 +3,10 @@
 from collections.abc import Iterable
 
 from pow_core.experiment.jobs.systems import load_system
-from pow_core.experiment.records import Evaluation, Indices, Row, Training
+from pow_core.experiment.records import FRESH_SEEDS, Evaluation, Indices, Row, Training
 from pow_core.policies import index_policy
 from pow_core.simulation import simulate
 from pow_core.storage import StrPath
-
-# Config seeds lie below this, so no policy is evaluated on the luck that it was trained on.
-_FRESH_SEEDS = 2**62
 
 
 def evaluate(
@@ -21,9 +18,9 @@ def evaluate(
     rows = []
     for training in map(Training.load, trainings):
         seed = training.parameters["seed"]
-        exact = simulate(system, exact_policy, steps, _FRESH_SEEDS + seed)
+        exact = simulate(system, exact_policy, steps, FRESH_SEEDS + seed)
         for step in training.snapshot_steps:
-            learned = simulate(system, training.policy(step), steps, _FRESH_SEEDS + seed)
+            learned = simulate(system, training.policy(step), steps, FRESH_SEEDS + seed)
             rows.append(
                 {
                     "learner": training.parameters["learner"],

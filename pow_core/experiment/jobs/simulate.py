@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from pow_core.errors import located
 from pow_core.experiment.jobs.systems import load_system
 from pow_core.experiment.plugins import load_plugin
 from pow_core.experiment.records import SWEEP, Feedback, Indices, Row, Run
-from pow_core.model import InputError, System
+from pow_core.model import System
 from pow_core.model.system import violation
 from pow_core.policies import Policy, fawt_policy, index_policy, make_policy
 from pow_core.policies.builders import penalty_direction
@@ -24,11 +25,9 @@ def simulate_builtin(
 
 def simulate_own(arms: StrPath, parameters: Row, target: StrPath) -> None:
     system, own = load_system(arms, parameters), parameters["policy"]
-    try:
+    with located(f"policy {own['name']!r} ({own['callable']})"):
         policy = load_plugin(own["callable"])(system, **own["options"])
         row = _row(system, parameters, own["name"], policy, None)
-    except InputError as error:
-        raise InputError(f"policy {own['name']!r} ({own['callable']}): {error}") from None
     Run(parameters=parameters | {"N": len(system.arms)}, rows=[row]).save(target)
 
 

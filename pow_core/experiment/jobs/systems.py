@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pow_core.errors import located
 from pow_core.files import read_arms
-from pow_core.model import InputError, System
+from pow_core.model import System
 from pow_core.storage import StrPath
 
 
 def load_system(arms: StrPath, parameters: Mapping[str, Any]) -> System:
     stored = read_arms(arms)
-    try:
+    with located(f"setting {parameters['setting']!r}"):
         return System(stored, parameters["C"], parameters.get("K", 1))
-    except InputError as error:
-        raise InputError(f"setting {parameters['setting']!r}: {error}") from None
